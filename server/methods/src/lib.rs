@@ -1,0 +1,20 @@
+//! The mathematics of Residex, with no I/O. `docs/methods.md` states each formula and the reason for each choice.
+//!
+//! Everything that is summed across persons is a whole number, so partial results merge exactly and no figure
+//! depends on row order, shard count or processor.
+
+pub mod checks;
+mod date;
+mod decimal;
+pub mod flows;
+pub mod index;
+mod person;
+pub mod place;
+mod signs;
+pub mod tally;
+
+pub use date::Date;
+pub use decimal::{Score, Weight};
+pub use person::{Event, Facts, Group, Override, Person, Reset, Sex, Status, YearEvents, id_hash};
+pub use place::{Place, Settlement};
+pub use signs::{MAX_SIGNS, Sign, SignSets};

@@ -1,0 +1,284 @@
+//! One person's year. [`Person`] is stored byte for byte, so its layout and every number here are part of a format.
+
+use std::ops::BitOr;
+
+use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use crate::place::PlaceSource;
+use crate::{Date, Place, Score};
+
+/// The hash that orders persons in storage and breaks ties of rank.
+#[inline]
+pub fn id_hash(id: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(id)
+}
+
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, NoUninit, CheckedBitPattern, Serialize, Deserialize)]
+pub enum Sex {
+    Female = 0,
+    Male = 1,
+}
+
+impl Sex {
+    pub const BOTH: [Sex; 2] = [Sex::Female, Sex::Male];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Sex::Female => "female",
+            Sex::Male => "male",
+        }
+    }
+}
+
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern, Serialize, Deserialize)]
+pub enum Status {
+    NonResident = 0,
+    Resident = 1,
+    /// Reached the threshold with no known place. Not resident until that happens a second year running.
+    OnHold = 2,
+}
+
+impl Status {
+    #[inline]
+    pub fn resident_if(resident: bool) -> Status {
+        if resident { Status::Resident } else { Status::NonResident }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Status::NonResident => "non_resident",
+            Status::Resident => "resident",
+            Status::OnHold => "on_hold",
+        }
+    }
+}
+
+/// A status that the office sets by hand.
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+pub enum Override {
+    None = 0,
+    Resident = 1,
+    NonResident = 2,
+}
+
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+pub enum Event {
+    Birth = 0,
+    Death = 1,
+    DeathAbroad = 2,
+    Immigration = 3,
+    Emigration = 4,
+}
+
+/// The event that replaces the index. On one date, a later variant wins.
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, NoUninit, CheckedBitPattern)]
+pub enum Reset {
+    None = 0,
+    Birth = 1,
+    Immigration = 2,
+    Emigration = 3,
+}
+
+/// A set of yes-or-no facts about a person's year.
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+pub struct Facts(u16);
+
+impl Facts {
+    pub const IN_PREVIOUS: Facts = Facts(1);
+    pub const IN_PERSONS: Facts = Facts(1 << 1);
+    pub const REGISTERED_AT_START: Facts = Facts(1 << 2);
+    pub const REGISTERED_AT_END: Facts = Facts(1 << 3);
+    pub const BIRTH_EVENT: Facts = Facts(1 << 4);
+    pub const IMMIGRATION_EVENT: Facts = Facts(1 << 5);
+    pub const EMIGRATION_EVENT: Facts = Facts(1 << 6);
+    /// Has a `death`, as against a `death_abroad`, dated in the year.
+    pub const DEATH_AT_HOME: Facts = Facts(1 << 7);
+    /// `previous` gave no status, so the score decides it.
+    pub const START_FROM_SCORE: Facts = Facts(1 << 8);
+    /// The logistic classifier left this person out of its frame.
+    pub const OUTSIDE_FRAME: Facts = Facts(1 << 9);
+    /// Calibration changed this person's status.
+    pub const CALIBRATED: Facts = Facts(1 << 10);
+
+    #[inline]
+    pub fn has(self, fact: Facts) -> bool {
+        self.0 & fact.0 != 0
+    }
+
+    #[inline]
+    pub fn set(&mut self, fact: Facts, holds: bool) {
+        self.0 = self.0 & !fact.0 | if holds { fact.0 } else { 0 };
+    }
+}
+
+impl BitOr for Facts {
+    type Output = Facts;
+
+    fn bitor(self, other: Facts) -> Facts {
+        Facts(self.0 | other.0)
+    }
+}
+
+/// One sex and one age, with 100 standing for 100 and over. Groups sort as result rows do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Group(u8);
+
+impl Group {
+    pub const OLDEST: u32 = 100;
+    pub const COUNT: usize = 202;
+
+    #[inline]
+    pub fn new(sex: Sex, age: u32) -> Group {
+        Group(sex as u8 * 101 + age.min(Self::OLDEST) as u8)
+    }
+
+    pub fn all() -> impl Iterator<Item = Group> {
+        (0..Self::COUNT as u8).map(Group)
+    }
+
+    pub fn sex(self) -> Sex {
+        if self.0 < 101 { Sex::Female } else { Sex::Male }
+    }
+
+    pub fn age(self) -> u32 {
+        u32::from(self.0 % 101)
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// What a run knows of one person, from the start of the reference year to its end.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+pub struct Person {
+    pub birth: Date,
+    /// [`Date::NONE`] for the living.
+    pub death: Date,
+    pub previous_score: Score,
+    pub score: Score,
+    pub start_place: Place,
+    pub end_place: Place,
+    pub facts: Facts,
+    pub sex: Sex,
+    pub start_status: Status,
+    pub status: Status,
+    pub place_source: PlaceSource,
+    pub reset: Reset,
+    pub overridden: Override,
+}
+
+impl Person {
+    /// Someone of whom nothing else is known: score 0, not resident, not registered.
+    #[inline]
+    pub fn new(sex: Sex, birth: Date) -> Person {
+        Person {
+            birth,
+            death: Date::NONE,
+            previous_score: Score::ZERO,
+            score: Score::ZERO,
+            start_place: Place::UNKNOWN,
+            end_place: Place::UNKNOWN,
+            facts: Facts::default(),
+            sex,
+            start_status: Status::NonResident,
+            status: Status::NonResident,
+            place_source: PlaceSource::None,
+            reset: Reset::None,
+            overridden: Override::None,
+        }
+    }
+
+    /// Age on 1 January of `year`.
+    #[inline]
+    pub fn age(&self, year: i32) -> u32 {
+        (year - 1 - self.birth.year()).max(0) as u32
+    }
+
+    #[inline]
+    pub fn group(&self, year: i32) -> Group {
+        Group::new(self.sex, self.age(year))
+    }
+
+    #[inline]
+    pub fn died(&self) -> bool {
+        self.death != Date::NONE
+    }
+
+    #[inline]
+    pub fn was_resident(&self) -> bool {
+        self.start_status == Status::Resident
+    }
+
+    #[inline]
+    pub fn is_resident(&self) -> bool {
+        self.status == Status::Resident
+    }
+
+    /// Gives a start status to someone whose `previous` row has none.
+    #[inline]
+    pub fn settle_start(&mut self, threshold: Score) {
+        if self.facts.has(Facts::START_FROM_SCORE) {
+            self.start_status = Status::resident_if(self.previous_score >= threshold);
+        }
+    }
+
+    /// Takes a method's verdict, unless an override or death beats it.
+    #[inline]
+    pub fn conclude(&mut self, score: Score, status: Status) {
+        (self.score, self.status) = match self.overridden {
+            Override::None => (score, status),
+            Override::Resident => (Score::ONE, Status::Resident),
+            Override::NonResident => (Score::ZERO, Status::NonResident),
+        };
+        if self.died() {
+            self.status = Status::NonResident;
+        }
+    }
+}
+
+/// Folds one person's events into their record, with the same outcome in any order.
+#[derive(Clone, Copy, Debug)]
+pub struct YearEvents {
+    latest_reset: Date,
+}
+
+impl Default for YearEvents {
+    fn default() -> Self {
+        YearEvents { latest_reset: Date::NONE }
+    }
+}
+
+impl YearEvents {
+    /// Whether an event bears on the run for `year`. A death that was registered late still does.
+    pub fn counts(event: Event, date: Date, year: i32) -> bool {
+        date.year() == year - 1 || date.year() < year && matches!(event, Event::Death | Event::DeathAbroad)
+    }
+
+    /// Records an event that [counts](Self::counts).
+    pub fn record(&mut self, person: &mut Person, event: Event, date: Date, year: i32) {
+        let (fact, reset) = match event {
+            Event::Birth => (Facts::BIRTH_EVENT, Reset::Birth),
+            Event::Immigration => (Facts::IMMIGRATION_EVENT, Reset::Immigration),
+            Event::Emigration => (Facts::EMIGRATION_EVENT, Reset::Emigration),
+            Event::Death | Event::DeathAbroad => {
+                person.death = if person.died() { person.death.min(date) } else { date };
+                if event == Event::Death && date.year() == year - 1 {
+                    person.facts.set(Facts::DEATH_AT_HOME, true);
+                }
+                return;
+            }
+        };
+        person.facts.set(fact, true);
+        (self.latest_reset, person.reset) = (self.latest_reset, person.reset).max((date, reset));
+    }
+}

@@ -1,0 +1,81 @@
+//! Place of residence.
+
+use bytemuck::{CheckedBitPattern, NoUninit, Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use crate::Person;
+
+/// A place, by its position in the run's list of places. Position 0 is "unknown".
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable, Serialize, Deserialize)]
+pub struct Place(pub u32);
+
+impl Place {
+    pub const UNKNOWN: Place = Place(0);
+
+    #[inline]
+    pub fn is_known(self) -> bool {
+        self != Place::UNKNOWN
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Settlement {
+    Rural,
+    Urban,
+}
+
+impl Settlement {
+    pub fn name(self) -> &'static str {
+        match self {
+            Settlement::Rural => "rural",
+            Settlement::Urban => "urban",
+        }
+    }
+}
+
+/// Where a person's end place came from.
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern, Serialize, Deserialize)]
+pub enum PlaceSource {
+    None = 0,
+    Register = 1,
+    Census = 2,
+    Mother = 3,
+    Previous = 4,
+}
+
+/// The `register` rule takes the first place that exists: one's own, a minor's mother's, last year's.
+impl Person {
+    /// Applies the rule as far as one person's rows go.
+    #[inline]
+    pub fn take_own_place(&mut self, registered: Place, census: Place) {
+        let candidates = [
+            (registered, PlaceSource::Register),
+            (census, PlaceSource::Census),
+            (self.start_place, PlaceSource::Previous),
+        ];
+        (self.end_place, self.place_source) =
+            candidates.into_iter().find(|(place, _)| place.is_known()).unwrap_or((Place::UNKNOWN, PlaceSource::None));
+    }
+
+    /// The registered or else the census place: what a child can take from its mother.
+    #[inline]
+    pub fn own_place(&self) -> Option<Place> {
+        matches!(self.place_source, PlaceSource::Register | PlaceSource::Census).then_some(self.end_place)
+    }
+
+    #[inline]
+    pub fn needs_mothers_place(&self, year: i32) -> bool {
+        self.own_place().is_none() && self.age(year) < 18
+    }
+
+    pub fn take_mothers_place(&mut self, place: Place) {
+        (self.end_place, self.place_source) = (place, PlaceSource::Mother);
+    }
+}

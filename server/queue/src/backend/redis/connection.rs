@@ -1,0 +1,85 @@
+//! Connections that are made again after any failure.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use redis::aio::MultiplexedConnection;
+use redis::{AsyncConnectionConfig, Client, RedisError, RedisResult};
+
+use crate::QueueError;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long Redis may take to answer, beyond the time for which it was asked to block.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
+const MOST_IDLE: usize = 16;
+
+pub(super) struct Connections {
+    client: Client,
+    shared: Mutex<Option<MultiplexedConnection>>,
+    /// A blocking read holds up its whole connection, so each borrows one of these.
+    idle: Mutex<Vec<MultiplexedConnection>>,
+}
+
+fn explain(error: RedisError) -> QueueError {
+    let text = error.to_string();
+    if error.code() == Some("OOM") || text.contains("OOM command not allowed") {
+        QueueError::Full
+    } else {
+        QueueError::Unavailable(format!("Redis: {text}"))
+    }
+}
+
+impl Connections {
+    pub fn new(url: &str) -> Result<Connections, QueueError> {
+        // The cause could quote the URL, and with it the password.
+        let client = Client::open(url).map_err(|_| QueueError::Unavailable("the Redis URL is not valid".into()))?;
+        Ok(Connections { client, shared: Mutex::default(), idle: Mutex::default() })
+    }
+
+    async fn connect(&self) -> RedisResult<MultiplexedConnection> {
+        let config = AsyncConnectionConfig::new().set_connection_timeout(Some(CONNECT_TIMEOUT)).set_response_timeout(None);
+        self.client.get_multiplexed_async_connection_with_config(&config).await
+    }
+
+    /// Runs a request that is safe to send twice. It is, when a kept connection turns out to be dead.
+    pub async fn request<T, F: Future<Output = RedisResult<T>>>(
+        &self,
+        blocks: Option<Duration>,
+        request: impl Fn(MultiplexedConnection) -> F,
+    ) -> Result<T, QueueError> {
+        let shared = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = if blocks.is_some() { idle().pop() } else { shared().clone() };
+        loop {
+            let reused = kept.is_some();
+            let attempt = async {
+                let connection = match kept.take() {
+                    Some(connection) => connection,
+                    None => self.connect().await?,
+                };
+                Ok::<_, RedisError>((request(connection.clone()).await?, connection))
+            };
+            let error = match tokio::time::timeout(REPLY_TIMEOUT + blocks.unwrap_or_default(), attempt).await {
+                Ok(Ok((reply, connection))) => {
+                    match blocks {
+                        Some(_) if idle().len() < MOST_IDLE => idle().push(connection),
+                        None if !reused => *shared() = Some(connection),
+                        _ => {}
+                    }
+                    return Ok(reply);
+                }
+                Ok(Err(error)) => Some(error),
+                Err(_) => None,
+            };
+            let dead = error.as_ref().is_some_and(|error| error.is_connection_dropped() || error.code() == Some("READONLY"));
+            let error = error.map_or(QueueError::Unavailable("Redis did not answer in time".into()), explain);
+            if !matches!(error, QueueError::Full) {
+                *shared() = None;
+                idle().clear();
+            }
+            if !(reused && dead) {
+                return Err(error);
+            }
+        }
+    }
+}

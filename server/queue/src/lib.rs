@@ -1,0 +1,20 @@
+//! A job queue that loses nothing when any process dies. It knows no demography.
+//!
+//! A job alternates between one *deciding* task, which looks at what is done and says what comes next, and a *stage*
+//! of parts that run in parallel. [`machine`] holds every rule as a pure function. A [`Backend`] only stores
+//! records and hands out tasks, and [`Queue`] joins the two: read a record, apply the rule, write it back if it is
+//! unchanged.
+
+pub mod backend;
+mod error;
+mod job;
+pub mod machine;
+mod queue;
+mod work;
+
+pub use backend::Backend;
+pub use error::QueueError;
+pub use job::{Child, End, Failure, FailureKind, Job, JobId, Millis, Name, Opaque, Priority, Stage, State, Submission};
+pub use machine::{Decision, Event, Report, Task, Work};
+pub use queue::Queue;
+pub use work::{Lease, Worker};

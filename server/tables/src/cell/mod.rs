@@ -1,0 +1,218 @@
+//! From the text of one cell to a value. Cells arrive trimmed and as valid UTF-8.
+
+mod date;
+mod number;
+
+use std::borrow::Cow;
+
+pub use date::{DateFormat, DateOrder, birth_date, date, order_evidence, year};
+pub use number::{DecimalMark, Numbers, real, score, weight};
+use residex_methods::{Event, Override, Settlement, Sex, Status};
+
+use crate::{Flaw, Limits};
+
+pub const EMPTY: Flaw = Flaw::new("the cell is empty", "fill it in, or remove the row");
+
+/// Whether a cell is one of the ways in which databases and statistical programs write "no value".
+#[inline]
+pub fn is_missing(cell: &[u8]) -> bool {
+    const MARKS: [&[u8]; 11] = [b"NA", b"NULL", b"\\N", b".", b"N/A", b"#N/A", b"NaN", b"NaT", b"<NA>", b"None", b"(null)"];
+    match cell {
+        [] => true,
+        [b'0'..=b'9', ..] => false,
+        _ => cell.len() <= 6 && MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell)),
+    }
+}
+
+/// The form in which names of signs and columns are compared: lower case, with `_` for spaces and hyphens.
+pub fn normal_name(text: &str) -> String {
+    let words = text.split(|c: char| c.is_whitespace() || c == '-').filter(|word| !word.is_empty());
+    words.map(str::to_lowercase).collect::<Vec<_>>().join("_")
+}
+
+/// Drops the `.0` that a whole number gets from a program that held it as a float.
+#[inline]
+fn without_zero_fraction(cell: &[u8]) -> &[u8] {
+    if cell.last() != Some(&b'0') {
+        return cell;
+    }
+    let digits = cell.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    match &cell[digits..] {
+        [b'.' | b',', zeros @ ..] if digits > 0 && zeros.len() <= 2 && zeros.iter().all(|&byte| byte == b'0') => {
+            &cell[..digits]
+        }
+        _ => cell,
+    }
+}
+
+/// Undoes the two ways of making a spreadsheet keep text as text: `="007"`, and the apostrophe before a formula.
+#[inline]
+fn unguarded(cell: &[u8]) -> &[u8] {
+    match cell {
+        [b'=', b'"', text @ .., b'"'] if !text.is_empty() => text,
+        [b'\'', text @ ..] if crate::write::needs_guard(text) => text,
+        _ => cell,
+    }
+}
+
+/// Free text, such as the name of a county.
+pub fn label(cell: &[u8]) -> Cow<'_, str> {
+    String::from_utf8_lossy(unguarded(cell))
+}
+
+/// A code, such as a place's.
+pub fn code(cell: &[u8]) -> Cow<'_, str> {
+    String::from_utf8_lossy(without_zero_fraction(unguarded(cell)))
+}
+
+/// A person's id.
+///
+/// # Errors
+///
+/// It is too long, or a spreadsheet has destroyed it.
+#[inline]
+pub fn id(cell: &[u8]) -> Result<&[u8], Flaw> {
+    if cell.len() <= Limits::ID_BYTES && all_digits(cell) { Ok(cell) } else { unusual_id(cell) }
+}
+
+#[inline]
+fn all_digits(cell: &[u8]) -> bool {
+    let eight = |bytes: &[u8; 8]| {
+        let word = u64::from_le_bytes(*bytes) ^ 0x3030_3030_3030_3030;
+        (word | word.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080 == 0
+    };
+    match (cell.first_chunk(), cell.last_chunk()) {
+        (Some(first), Some(last)) if cell.len() <= 16 => eight(first) && eight(last),
+        _ => cell.iter().all(u8::is_ascii_digit),
+    }
+}
+
+fn unusual_id(cell: &[u8]) -> Result<&[u8], Flaw> {
+    let id = without_zero_fraction(unguarded(cell));
+    if id.len() > Limits::ID_BYTES {
+        return Err(Flaw::new("the id is longer than the limit of 64 bytes", "check that this column holds ids"));
+    }
+    if is_scientific(id) {
+        return Err(Flaw::new(
+            "a spreadsheet such as Excel turned the id into a rounded number in scientific notation, which destroyed it",
+            "export the table again from its source, and keep the column as text",
+        ));
+    }
+    Ok(id)
+}
+
+/// `3,68053E+10` and `1e+05`, but not a hexadecimal id such as `12e45`.
+fn is_scientific(cell: &[u8]) -> bool {
+    let Some(e) = cell.iter().position(|byte| byte.eq_ignore_ascii_case(&b'e')) else { return false };
+    let (signed, exponent) = cell[e + 1..].strip_prefix(b"+").map_or((false, &cell[e + 1..]), |rest| (true, rest));
+    let mantissa = match &cell[..e] {
+        [b'1'..=b'9'] => signed,
+        [b'1'..=b'9', b'.' | b',', fraction @ ..] => all_digits(fraction),
+        _ => false,
+    };
+    mantissa && (1..=3).contains(&exponent.len()) && all_digits(exponent)
+}
+
+/// Looks a cell up among keywords, in any letter case and with spaces or hyphens for underscores.
+#[inline]
+pub(crate) fn keyword<T: Copy>(cell: &[u8], words: &[(&str, T)]) -> Option<T> {
+    let cell = without_zero_fraction(cell);
+    let fold = |byte: u8| if matches!(byte, b' ' | b'-') { b'_' } else { byte.to_ascii_lowercase() };
+    let matches = |word: &str| word.len() == cell.len() && word.bytes().zip(cell).all(|(a, &b)| a == fold(b));
+    words.iter().find(|(word, _)| matches(word)).map(|&(_, value)| value)
+}
+
+#[inline]
+pub fn sex(cell: &[u8]) -> Result<Sex, Flaw> {
+    use Sex::{Female, Male};
+    match cell {
+        b"male" | b"M" | b"1" => Ok(Male),
+        b"female" | b"F" | b"2" => Ok(Female),
+        _ => {
+            let male = ["m", "1", "male", "males", "man", "men"].map(|word| (word, Male));
+            let female = ["f", "2", "female", "females", "woman", "women"].map(|word| (word, Female));
+            keyword(cell, &male)
+                .or_else(|| keyword(cell, &female))
+                .ok_or(Flaw::new("not a sex", "write male or female, M or F, or 1 or 2"))
+        }
+    }
+}
+
+#[inline]
+pub fn yes_or_no(cell: &[u8]) -> Result<bool, Flaw> {
+    match cell {
+        b"1" => Ok(true),
+        b"0" => Ok(false),
+        _ => keyword(cell, &["1", "true", "t", "yes", "y"].map(|word| (word, true)))
+            .or_else(|| keyword(cell, &["0", "false", "f", "no", "n"].map(|word| (word, false))))
+            .ok_or(Flaw::new("not a yes or no", "write 1 or 0, true or false, or yes or no")),
+    }
+}
+
+pub fn status(cell: &[u8]) -> Result<Status, Flaw> {
+    let words = [Status::Resident, Status::NonResident, Status::OnHold].map(|status| (status.name(), status));
+    keyword(cell, &words).ok_or(Flaw::new("not a status", "write resident, non_resident or on_hold"))
+}
+
+pub fn override_status(cell: &[u8]) -> Result<Override, Flaw> {
+    keyword(cell, &[("resident", Override::Resident), ("non_resident", Override::NonResident)])
+        .ok_or(Flaw::new("not a status that an override can set", "write resident or non_resident"))
+}
+
+pub fn event(cell: &[u8]) -> Result<Event, Flaw> {
+    let words = [
+        ("birth", Event::Birth),
+        ("death", Event::Death),
+        ("death_abroad", Event::DeathAbroad),
+        ("immigration", Event::Immigration),
+        ("emigration", Event::Emigration),
+    ];
+    keyword(cell, &words).ok_or(Flaw::new("not an event", "write birth, death, death_abroad, immigration or emigration"))
+}
+
+pub fn settlement(cell: &[u8]) -> Result<Settlement, Flaw> {
+    keyword(cell, &[("urban", Settlement::Urban), ("rural", Settlement::Rural)])
+        .ok_or(Flaw::new("not a kind of settlement", "write urban or rural"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_stay_text() {
+        for (cell, expected) in [
+            ("007", "007"),
+            ("12e45", "12e45"),
+            ("010190-12345", "010190-12345"),
+            ("47157688325.0", "47157688325"),
+            ("12.000", "12.000"),
+            ("=\"007\"", "007"),
+            ("'=1+1", "=1+1"),
+            ("'t Hart", "'t Hart"),
+        ] {
+            assert_eq!(id(cell.as_bytes()), Ok(expected.as_bytes()), "{cell}");
+        }
+    }
+
+    #[test]
+    fn ids_that_a_spreadsheet_rounded_are_refused() {
+        for cell in ["3,68053E+10", "3.68053e+10", "4E+10", "3.68053E10"] {
+            assert!(id(cell.as_bytes()).unwrap_err().cause.contains("Excel"), "{cell}");
+        }
+    }
+
+    #[test]
+    fn an_id_has_at_most_64_bytes() {
+        assert!(id(&[b'7'; 64]).is_ok());
+        assert!(id(&[b'7'; 65]).is_err());
+    }
+
+    #[test]
+    fn keywords_match_in_any_spelling() {
+        assert_eq!(event(b"Death Abroad"), Ok(Event::DeathAbroad));
+        assert_eq!(status(b"NON-RESIDENT"), Ok(Status::NonResident));
+        assert_eq!(sex(b"2.0"), Ok(Sex::Female));
+        assert!(sex(b"0").is_err());
+    }
+}

@@ -1,0 +1,164 @@
+//! Finding a table's columns by name, and reading their cells.
+
+use serde::{Deserialize, Serialize};
+
+use crate::file::Row;
+use crate::{Fault, Faults, Flaw, ReadOptions, cell};
+
+/// The columns of a kind of table. Each is its standard name, then any other names for it, joined by `|`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Schema {
+    pub required: &'static [&'static str],
+    pub optional: &'static [&'static str],
+}
+
+/// Headers match whatever their letter case, spaces and punctuation.
+pub(crate) fn header_key(header: &str) -> String {
+    header.chars().filter(|c| !(c.is_whitespace() || "_-.".contains(*c))).flat_map(char::to_lowercase).collect()
+}
+
+fn standard_name(names: &'static str) -> &'static str {
+    names.split('|').next().unwrap_or(names)
+}
+
+impl Schema {
+    fn all(&self) -> impl Iterator<Item = &'static str> {
+        self.required.iter().chain(self.optional).copied()
+    }
+
+    /// Where a column stands in a header: more than one place if it is repeated.
+    fn positions(names: &'static str, keys: &[String], options: &ReadOptions) -> Vec<usize> {
+        let own = options.columns.get(standard_name(names)).map(String::as_str);
+        let find = |name| {
+            let key = header_key(name);
+            (0..keys.len()).filter(|&at| keys[at] == key).collect::<Vec<_>>()
+        };
+        own.into_iter().chain(names.split('|')).map(find).find(|found| !found.is_empty()).unwrap_or_default()
+    }
+
+    /// How well a row would do as the header. All required columns outweigh any number of others.
+    pub fn fit(&self, header: &[String], options: &ReadOptions) -> Fit {
+        let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
+        let has = |names: &'static str| !Schema::positions(names, &keys, options).is_empty();
+        Fit { complete: self.required.iter().copied().all(has), columns: self.all().filter(|names| has(names)).count() }
+    }
+
+    pub fn locate(&self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
+        let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
+        let (mut columns, mut faults) = (Columns { header: header.to_vec(), ..Columns::default() }, Faults::default());
+        for names in self.all() {
+            let name = standard_name(names);
+            match Schema::positions(names, &keys, options)[..] {
+                [at] => {
+                    if options.columns.get(name).is_some_and(|own| header_key(own) == keys[at]) {
+                        columns.notes.renamed.push(name.to_owned());
+                    }
+                    columns.found.push((name.to_owned(), at));
+                }
+                [] if self.required.contains(&names) => {
+                    let remedy = format!("add it to the header, or give the file's own name with --column {name}=NAME");
+                    faults.push(Fault::new("the column is missing", remedy).at(line).in_column(name));
+                }
+                [] => {}
+                _ => faults.push(Fault::new("two columns have this name", "remove or rename one").at(line).in_column(name)),
+            }
+        }
+        // A column that the user gave another meaning no longer has its standard one.
+        let taken: Vec<usize> = columns.notes.renamed.iter().filter_map(|name| columns.position(name)).collect();
+        let Columns { found, notes, .. } = &mut columns;
+        found.retain(|(name, at)| {
+            notes.renamed.contains(name) || !taken.contains(at) || !self.optional.iter().any(|names| standard_name(names) == name)
+        });
+        for name in self.optional.iter().map(|names| standard_name(names)).filter(|name| name.len() > 4) {
+            let misspelt = columns.others().find(|&(at, _)| strsim::osa_distance(&keys[at], &header_key(name)) == 1);
+            if let (None, Some((_, other))) = (columns.position(name), misspelt) {
+                let warning = format!("the column `{other}` is ignored; if it means {name}, give --column {name}={other}");
+                columns.notes.warnings.push(warning);
+            }
+        }
+        if faults.is_empty() { Ok(columns) } else { Err(faults) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Fit {
+    pub complete: bool,
+    pub columns: usize,
+}
+
+/// What a job should know of how a file was read.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Notes {
+    pub warnings: Vec<String>,
+    /// The columns that were found under the name that [`ReadOptions::columns`] gave.
+    pub renamed: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Columns {
+    pub header: Vec<String>,
+    found: Vec<(String, usize)>,
+    pub notes: Notes,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Column<'a> {
+    pub name: &'a str,
+    /// `None` when the table lacks the column. Its cells then read as empty.
+    pub at: Option<usize>,
+}
+
+impl Columns {
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.found.iter().find(|(found, _)| found == name).map(|&(_, at)| at)
+    }
+
+    pub fn get<'a>(&self, name: &'a str) -> Column<'a> {
+        Column { name, at: self.position(name) }
+    }
+
+    /// The positions of the columns that were found.
+    pub fn positions(&self) -> impl Iterator<Item = usize> {
+        self.found.iter().map(|&(_, at)| at)
+    }
+
+    /// The named columns that are not in the schema.
+    pub fn others(&self) -> impl Iterator<Item = (usize, &str)> {
+        let named = self.header.iter().map(String::as_str).enumerate().filter(|(_, name)| !name.is_empty());
+        named.filter(|(at, name)| !self.positions().any(|found| found == *at) && !name.starts_with("Unnamed: "))
+    }
+}
+
+/// Reads one row's cells, noting every flaw. `None` means that one was noted.
+pub(crate) struct Cells<'a, 'f> {
+    pub row: Row<'a>,
+    pub faults: &'f mut Faults,
+}
+
+impl<'a> Cells<'a, '_> {
+    #[inline(always)]
+    pub fn text(&self, column: Column) -> &'a [u8] {
+        column.at.map_or(&[], |at| self.row.cell(at))
+    }
+
+    #[inline(always)]
+    pub fn required<T>(&mut self, column: Column, parse: impl FnOnce(&'a [u8]) -> Result<T, Flaw>) -> Option<T> {
+        let text = self.text(column);
+        let value = if cell::is_missing(text) { Err(cell::EMPTY) } else { parse(text) };
+        value.map_err(|flaw| self.refuse(column, flaw)).ok()
+    }
+
+    #[inline(always)]
+    pub fn optional<T>(&mut self, column: Column, parse: impl FnOnce(&'a [u8]) -> Result<T, Flaw>) -> Option<Option<T>> {
+        let text = self.text(column);
+        if cell::is_missing(text) {
+            return Some(None);
+        }
+        parse(text).map(Some).map_err(|flaw| self.refuse(column, flaw)).ok()
+    }
+
+    #[cold]
+    pub fn refuse(&mut self, column: Column, flaw: Flaw) {
+        self.faults.note(self.row.line, Some(column.name), flaw);
+    }
+}

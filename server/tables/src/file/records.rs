@@ -1,0 +1,209 @@
+//! Splits delimited text into records and cells.
+//!
+//! A quote opens a quoted cell only at a cell's start, after any spaces. Elsewhere it is an ordinary character.
+
+use std::ops::ControlFlow;
+
+use memchr::{memchr, memchr_iter, memchr2, memrchr};
+use serde::{Deserialize, Serialize};
+use wide::u8x16;
+
+use crate::{Fault, Flaw, Limits};
+
+pub(super) const LONG_LINE: Flaw = Flaw::new(
+    "the line is longer than the limit of 1 MiB",
+    "check that this is a text table, and that every quote that opens a cell is closed",
+);
+pub(super) const WIDE_LINE: Flaw =
+    Flaw::new("the line has more than the limit of 4096 columns", "leave out the columns that are not needed");
+const OPEN_QUOTE: Flaw = Flaw::new("a quote opens a cell and is never closed", "close it, or remove it");
+const AFTER_QUOTE: Flaw = Flaw::new(
+    "text follows the quote that closes a cell",
+    "write a quote inside a quoted cell as two quotes, and check that every quoted cell is closed",
+);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Dialect {
+    pub delimiter: u8,
+    /// `\n`, or `\r` in a file that has no other line end. The `\r` of CRLF is trimmed as padding.
+    pub newline: u8,
+}
+
+/// Where a cell starts and ends in its row's text.
+pub(super) type Span = (u32, u32);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Row<'a> {
+    pub(super) text: &'a [u8],
+    pub(super) spans: &'a [Span],
+    /// The line on which the row starts, from 1.
+    pub line: u64,
+    /// Where the next row starts in the text being split. Past its end, if this row had no line end.
+    pub(super) next: usize,
+}
+
+impl<'a> Row<'a> {
+    pub fn width(&self) -> usize {
+        self.spans.len()
+    }
+
+    /// The cell without its padding. Cells past the row's end are empty.
+    #[inline(always)]
+    pub fn cell(&self, at: usize) -> &'a [u8] {
+        let cell = self.spans.get(at).map_or(&[][..], |&(start, end)| &self.text[start as usize..end as usize]);
+        match cell {
+            [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
+            _ => trimmed(cell),
+        }
+    }
+
+    pub fn str(&self, at: usize) -> &'a str {
+        str::from_utf8(self.cell(at)).unwrap_or("\u{fffd}")
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &'a str> {
+        (0..self.width()).map(|at| self.str(at))
+    }
+
+    /// Whether the row is one that no table means as data: empty, or the ruler or row count of a database client.
+    pub fn is_filler(&self) -> bool {
+        let mut filled = self.cells().filter(|cell| !cell.is_empty());
+        let Some(first) = filled.next() else { return true };
+        let is_rule = |cell: &str| cell.len() >= 2 && cell.bytes().all(|byte| b"-+= ".contains(&byte));
+        if is_rule(first) {
+            return filled.all(|cell| is_rule(cell) || cell == "-");
+        }
+        let count = first.strip_prefix('(').map(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()));
+        count.is_some_and(|rest| rest.starts_with(" row") && rest.ends_with(')')) && filled.next().is_none()
+    }
+}
+
+fn trimmed(cell: &[u8]) -> &[u8] {
+    let cell = cell.trim_ascii();
+    if matches!(cell, [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~']) {
+        return cell;
+    }
+    let padding = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}');
+    str::from_utf8(cell).map_or(cell, |text| text.trim_matches(padding).as_bytes())
+}
+
+impl Dialect {
+    /// A bit for each of the 64 bytes from `at` that is a delimiter, a line end or a quote.
+    #[inline(always)]
+    fn marks(self, text: &[u8], at: usize) -> u64 {
+        let mut padded = [0; 64];
+        let block = text[at..].first_chunk::<64>().unwrap_or_else(|| {
+            padded[..text.len() - at].copy_from_slice(&text[at..]);
+            &padded
+        });
+        let wanted = [self.delimiter, self.newline, b'"'].map(u8x16::splat);
+        block.as_chunks::<16>().0.iter().enumerate().fold(0, |marks, (lane, &bytes)| {
+            let bytes = u8x16::from_array(bytes);
+            let found = bytes.simd_eq(wanted[0]) | bytes.simd_eq(wanted[1]) | bytes.simd_eq(wanted[2]);
+            marks | u64::from(found.to_bitmask()) << (16 * lane)
+        })
+    }
+
+    /// Visits each record of `text`, which starts at `line` and is under 4 GiB.
+    #[inline]
+    pub fn records(self, text: &[u8], mut line: u64, mut visit: impl FnMut(Row) -> ControlFlow<()>) -> Result<(), Fault> {
+        let (mut spans, mut unquoted) = (Vec::<Span>::new(), Vec::new());
+        let (mut start, mut block, mut marks) = (0, 0, self.marks(text, 0));
+        while start < text.len() {
+            spans.clear();
+            let mut cell = start;
+            let end = loop {
+                while marks == 0 && block + 64 < text.len() {
+                    block += 64;
+                    marks = self.marks(text, block);
+                }
+                let at = if marks == 0 { text.len() } else { block + marks.trailing_zeros() as usize };
+                marks &= marks.wrapping_sub(1);
+                spans.push((cell as u32, at as u32));
+                cell = at + 1;
+                if text.get(at) != Some(&self.delimiter) || spans.len() > Limits::COLUMNS {
+                    break at;
+                }
+            };
+            let mut row = Row { text, spans: &[], line, next: end + 1 };
+            if text.get(end) == Some(&b'"') {
+                row.next = self.unquote(text, start, &mut unquoted, &mut spans).map_err(|flaw| flaw.at(line))?;
+                row.text = &unquoted;
+                line += unquoted.iter().filter(|&&byte| byte == self.newline).count() as u64;
+                block = row.next.min(text.len());
+                marks = self.marks(text, block);
+            }
+            if row.next - start > Limits::LINE_BYTES + 1 {
+                return Err(LONG_LINE.at(row.line));
+            }
+            if spans.len() > Limits::COLUMNS {
+                return Err(WIDE_LINE.at(row.line));
+            }
+            (row.spans, start, line) = (&spans, row.next, line + 1);
+            if visit(row).is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn is_padding(self, byte: u8) -> bool {
+        matches!(byte, b' ' | b'\t' | b'\r') && byte != self.delimiter && byte != self.newline
+    }
+
+    /// Copies the record at `at` without its quoting, and returns where the next one starts.
+    fn unquote(self, text: &[u8], mut at: usize, out: &mut Vec<u8>, spans: &mut Vec<Span>) -> Result<usize, Flaw> {
+        let skip_padding = |at: usize| at + text[at..].iter().take_while(|&&byte| self.is_padding(byte)).count();
+        out.clear();
+        spans.clear();
+        loop {
+            let start = out.len() as u32;
+            at = skip_padding(at);
+            if text.get(at) == Some(&b'"') {
+                loop {
+                    let close = at + 1 + memchr(b'"', &text[at + 1..]).ok_or(OPEN_QUOTE)?;
+                    out.extend_from_slice(&text[at + 1..close]);
+                    at = close + 1;
+                    if text.get(at) != Some(&b'"') {
+                        break;
+                    }
+                    out.push(b'"');
+                }
+                at = skip_padding(at);
+                if text.get(at).is_some_and(|byte| ![self.delimiter, self.newline].contains(byte)) {
+                    return Err(AFTER_QUOTE);
+                }
+            } else {
+                let end = memchr2(self.delimiter, self.newline, &text[at..]).map_or(text.len(), |length| at + length);
+                out.extend_from_slice(&text[at..end]);
+                at = end;
+            }
+            spans.push((start, out.len() as u32));
+            at += 1;
+            if text.get(at - 1) != Some(&self.delimiter) || spans.len() > Limits::COLUMNS {
+                return Ok(at);
+            }
+        }
+    }
+
+    /// The length of the whole records that `text` starts with.
+    pub fn whole_records(self, text: &[u8]) -> usize {
+        let line_end = |from: usize, to: usize| memrchr(self.newline, &text[from..to]).map(|at| from + at + 1);
+        let (mut whole, mut outside_since) = (0, 0);
+        let mut quotes = memchr_iter(b'"', text).peekable();
+        while let Some(open) = quotes.next() {
+            let before = text[..open].iter().rfind(|&&byte| !self.is_padding(byte));
+            if before.is_some_and(|byte| ![self.delimiter, self.newline].contains(byte)) {
+                continue;
+            }
+            whole = line_end(outside_since, open).unwrap_or(whole);
+            outside_since = loop {
+                let Some(close) = quotes.next() else { return whole };
+                if quotes.next_if_eq(&(close + 1)).is_none() {
+                    break close + 1;
+                }
+            };
+        }
+        line_end(outside_since, text.len()).unwrap_or(whole)
+    }
+}

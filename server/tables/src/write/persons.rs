@@ -1,0 +1,140 @@
+//! The person-level result, which is also a valid `previous`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use parquet::basic::Compression;
+use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int32Type};
+use parquet::errors::ParquetError;
+use parquet::file::properties::WriterProperties;
+use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
+use parquet::schema::parser::parse_message_type;
+use residex_methods::{Date, Facts, Person};
+use serde::{Deserialize, Serialize};
+
+use super::{guarded, push_text};
+use crate::cell;
+
+const SCHEMA: &str = "message persons {
+    required binary person_id (STRING);
+    required binary sex (STRING);
+    required int32 birth_date (DATE);
+    required int32 registered;
+    optional binary place (STRING);
+    required double score;
+    required binary status (STRING);
+    required int32 year;
+}";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PersonsFormat {
+    Csv,
+    Parquet,
+}
+
+pub struct PersonsRow<'a> {
+    pub id: &'a [u8],
+    pub person: &'a Person,
+    pub place: Option<&'a str>,
+}
+
+pub struct PersonsWriter<W: Write + Send> {
+    year: i32,
+    target: Target<W>,
+}
+
+enum Target<W: Write + Send> {
+    Csv(W),
+    Parquet(Box<SerializedFileWriter<W>>),
+}
+
+fn io_error(error: ParquetError) -> io::Error {
+    match error {
+        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |error| *error),
+        other => io::Error::other(other),
+    }
+}
+
+impl<W: Write + Send> PersonsWriter<W> {
+    pub fn new(format: PersonsFormat, year: i32, mut out: W) -> io::Result<Self> {
+        let target = match format {
+            PersonsFormat::Csv => {
+                out.write_all(b"person_id,sex,birth_date,registered,place,score,status,year\n")?;
+                Target::Csv(out)
+            }
+            PersonsFormat::Parquet => {
+                let properties = WriterProperties::builder()
+                    .set_compression(Compression::SNAPPY)
+                    .set_column_dictionary_enabled("person_id".into(), false);
+                let schema = Arc::new(parse_message_type(SCHEMA).map_err(io_error)?);
+                Target::Parquet(Box::new(SerializedFileWriter::new(out, schema, properties.build().into()).map_err(io_error)?))
+            }
+        };
+        Ok(PersonsWriter { year, target })
+    }
+
+    /// Writes some persons: in Parquet, as one row group.
+    pub fn write(&mut self, rows: &[PersonsRow]) -> io::Result<()> {
+        match &mut self.target {
+            Target::Csv(out) => out.write_all(&csv(rows, self.year)?),
+            Target::Parquet(_) if rows.is_empty() => Ok(()),
+            Target::Parquet(file) => file.next_row_group().and_then(|group| row_group(group, rows, self.year)).map_err(io_error),
+        }
+    }
+
+    pub fn finish(self) -> io::Result<W> {
+        match self.target {
+            Target::Csv(out) => Ok(out),
+            Target::Parquet(file) => file.into_inner().map_err(io_error),
+        }
+    }
+}
+
+fn registered(row: &PersonsRow) -> i32 {
+    row.person.facts.has(Facts::REGISTERED_AT_END).into()
+}
+
+fn csv(rows: &[PersonsRow], year: i32) -> io::Result<Vec<u8>> {
+    let mut out = Vec::with_capacity(rows.len() * 72);
+    for row in rows {
+        push_text(row.id, &mut out);
+        write!(out, ",{},{},{},", row.person.sex.name(), row.person.birth, registered(row))?;
+        push_text(row.place.unwrap_or_default().as_bytes(), &mut out);
+        writeln!(out, ",{},{},{year}", row.person.score, row.person.status.name())?;
+    }
+    Ok(out)
+}
+
+fn days_since_1970(date: Date) -> Result<i32, ParquetError> {
+    let day = jiff::civil::Date::new(date.year() as i16, date.month() as i8, date.day() as i8);
+    let day = day.map_err(|error| ParquetError::External(error.into()))?;
+    Ok((day.duration_since(jiff::civil::date(1970, 1, 1)).as_hours() / 24) as i32)
+}
+
+fn row_group<W: Write + Send>(mut group: SerializedRowGroupWriter<W>, rows: &[PersonsRow], year: i32) -> Result<(), ParquetError> {
+    fn column<T: DataType, W: Write + Send>(
+        group: &mut SerializedRowGroupWriter<W>,
+        values: impl Iterator<Item = T::T>,
+        levels: Option<&[i16]>,
+    ) -> Result<(), ParquetError> {
+        let mut column = group.next_column()?.ok_or_else(|| ParquetError::General("too many columns".into()))?;
+        column.typed::<T>().write_batch(&values.collect::<Vec<_>>(), levels, None)?;
+        column.close()
+    }
+    // Parquet runs no formulas, so only text that reading would take for guarded needs a guard.
+    let text = |text: &[u8]| ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() });
+    let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
+    let births = rows.iter().map(|row| days_since_1970(row.person.birth)).collect::<Result<Vec<_>, _>>()?;
+    let has_place: Vec<i16> = rows.iter().map(|row| row.place.is_some().into()).collect();
+    let places = rows.iter().filter_map(|row| row.place).map(|place| text(place.as_bytes()));
+
+    column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| text(row.id)), None)?;
+    column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| word(row.person.sex.name())), None)?;
+    column::<Int32Type, W>(&mut group, births.into_iter(), None)?;
+    column::<Int32Type, W>(&mut group, rows.iter().map(registered), None)?;
+    column::<ByteArrayType, W>(&mut group, places, Some(&has_place))?;
+    column::<DoubleType, W>(&mut group, rows.iter().map(|row| row.person.score.to_f64()), None)?;
+    column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| word(row.person.status.name())), None)?;
+    column::<Int32Type, W>(&mut group, rows.iter().map(|_| year), None)?;
+    group.close().map(drop)
+}
