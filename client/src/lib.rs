@@ -1,0 +1,22 @@
+//! A client for the Residex server. It uploads, submits, watches and downloads, and computes nothing.
+//!
+//! ```no_run
+//! # async fn example(spec: residex::v1::JobSpec) -> Result<(), residex::Error> {
+//! use residex::{Client, v1::SubmitJobRequest};
+//!
+//! let client = Client::connect("http://127.0.0.1:50051").await?;
+//! let job = client.submit(SubmitJobRequest { spec: Some(spec), ..Default::default() }).await?;
+//! let job = client.watch(&job.id, |_| {}).await?;
+//! client.save_results(&job, "results".as_ref(), false).await?;
+//! # Ok(()) }
+//! ```
+
+mod connection;
+mod error;
+mod jobs;
+mod transfer;
+
+pub use connection::Client;
+pub use error::Error;
+pub use jobs::Update;
+pub use residex_proto::v1;

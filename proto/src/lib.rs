@@ -1,0 +1,16 @@
+//! The `residex.v1` gRPC API: generated messages, clients and servers. The `.proto` files document every field.
+
+mod spec;
+
+pub use spec::References;
+
+#[allow(clippy::large_enum_variant, reason = "generated code")]
+pub mod v1 {
+    tonic::include_proto!("residex.v1");
+}
+
+/// The API's encoded `FileDescriptorSet`, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The size of the chunks in which files travel, well under gRPC's usual limit of 4 MiB a message.
+pub const CHUNK_BYTES: usize = 1 << 20;

@@ -1,1 +1,71 @@
-fn main(){}
+//! The Residex server: its API, its workers, a demonstration and a generator of synthetic registers.
+
+mod api;
+mod closing;
+mod config;
+mod demo;
+mod engine;
+mod jobs;
+mod node;
+mod shards;
+mod store;
+mod synth;
+mod telemetry;
+mod worker;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Tasks allocate and free tens of megabytes each. The system allocator would fault those pages in again every time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Counts a population from registers.
+#[derive(Parser)]
+#[command(name = "residex-server", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run every kind of job on a synthetic register, through real gRPC
+    #[command(after_help = "Example:\n  residex-server demo --out demo")]
+    Demo(demo::Options),
+    /// Write a synthetic register with a known truth
+    #[command(after_help = "Example:\n  residex-server synth register --persons 100000 --years 3")]
+    Synth(synth::Options),
+    /// Serve the API, and run tasks unless --workers is 0
+    #[command(after_help = "Example:\n  residex-server serve --redis redis://127.0.0.1 --store /srv/residex")]
+    Serve(Box<config::Serve>),
+    /// Run tasks from a shared Redis
+    #[command(after_help = "Example:\n  residex-server worker --redis redis://127.0.0.1 --store /srv/residex")]
+    Worker(Box<config::Worker>),
+}
+
+fn run(command: Command) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(async {
+        match command {
+            Command::Demo(options) => demo::run(options).await,
+            Command::Synth(options) => synth::run(&options),
+            Command::Serve(options) => node::serve(*options).await,
+            Command::Worker(options) => node::work(*options).await,
+        }
+    });
+    // A computation that outlived the drain must not keep the process alive.
+    runtime.shutdown_background();
+    result
+}
+
+fn main() -> ExitCode {
+    match run(Cli::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

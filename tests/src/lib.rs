@@ -1,0 +1,25 @@
+//! Starts real Redis servers and real Residex processes on loopback, for the end-to-end tests and the benchmarks.
+
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+mod cluster;
+mod process;
+mod redis;
+mod table;
+
+use std::path::{Path, PathBuf};
+
+pub use cluster::{Cluster, Outcome};
+pub use process::{Process, eventually, free_port, program};
+pub use table::{Row, Table, assert_same_results};
+
+pub use self::redis::RedisServer;
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+/// A file or folder under `tests/data`.
+pub fn data(path: &str) -> PathBuf {
+    repository().join("tests/data").join(path)
+}

@@ -53,7 +53,9 @@ mod tests {
     #[test]
     fn only_real_days_exist() {
         assert!(Date::new(2000, 2, 29).is_some());
-        for (year, month, day) in [(1900, 2, 29), (2015, 2, 29), (2015, 4, 31), (2015, 0, 1), (2015, 13, 1), (2015, 1, 0)] {
+        for (year, month, day) in
+            [(1900, 2, 29), (2015, 2, 29), (2015, 4, 31), (2015, 0, 1), (2015, 13, 1), (2015, 1, 0)]
+        {
             assert_eq!(Date::new(year, month, day), None);
         }
     }

@@ -20,7 +20,13 @@ impl Score {
     /// The nearest score to so many billionths.
     #[inline]
     pub const fn clamped(billionths: i64) -> Score {
-        Score(if billionths < 0 { 0 } else if billionths > BILLION { BILLION as u32 } else { billionths as u32 })
+        Score(if billionths < 0 {
+            0
+        } else if billionths > BILLION {
+            BILLION as u32
+        } else {
+            billionths as u32
+        })
     }
 
     /// Reads plain decimal text, rounding half up. `None` unless it is a number from 0 to 1.

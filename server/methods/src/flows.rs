@@ -25,8 +25,8 @@ impl Flows {
         let (was_registered, is_registered) = (has(Facts::REGISTERED_AT_START), has(Facts::REGISTERED_AT_END));
         let birth = has(Facts::BIRTH_EVENT) && !was;
         let inside = was || birth;
-        let death = person.died() && inside
-            || has(Facts::DEATH_AT_HOME) && (was_registered || has(Facts::IMMIGRATION_EVENT));
+        let death =
+            person.died() && inside || has(Facts::DEATH_AT_HOME) && (was_registered || has(Facts::IMMIGRATION_EVENT));
         let kind = |registered| if registered { Migration::Registered } else { Migration::Unregistered };
         let immigration = (!inside && (is || death))
             .then(|| kind(has(Facts::IMMIGRATION_EVENT) || !was_registered && is_registered || death));

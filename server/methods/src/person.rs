@@ -15,7 +15,9 @@ pub fn id_hash(id: &[u8]) -> u64 {
 }
 
 #[repr(u8)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, NoUninit, CheckedBitPattern, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, NoUninit, CheckedBitPattern, Serialize, Deserialize,
+)]
 pub enum Sex {
     Female = 0,
     Male = 1,

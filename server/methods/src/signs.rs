@@ -26,9 +26,14 @@ impl SignSets {
         SignSets { persons, words: vec![0; persons * signs.div_ceil(32)] }
     }
 
-    /// The inverse of [`words`](Self::words). `None` unless they make whole columns.
-    pub fn from_words(persons: usize, words: Vec<u32>) -> Option<SignSets> {
-        words.len().is_multiple_of(persons).then_some(SignSets { persons, words })
+    /// The inverse of [`words`](Self::words).
+    ///
+    /// # Panics
+    ///
+    /// Unless the words make whole columns.
+    pub fn from_words(persons: usize, words: Vec<u32>) -> SignSets {
+        assert!(words.len().is_multiple_of(persons), "each person has the same number of words");
+        SignSets { persons, words }
     }
 
     /// The columns, one after another.

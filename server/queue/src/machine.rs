@@ -41,9 +41,16 @@ pub struct Task {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Decision {
     /// `parts` is at least 1.
-    Stage { name: String, input: String, parts: u32 },
+    Stage {
+        name: String,
+        input: String,
+        parts: u32,
+    },
     /// Start these children, and decide again when more than `ended` children have ended.
-    Await { start: Vec<(String, Submission)>, ended: usize },
+    Await {
+        start: Vec<(String, Submission)>,
+        ended: usize,
+    },
     Succeed(Opaque),
 }
 
@@ -169,7 +176,8 @@ impl Transition {
             return;
         }
         if deliveries > MAX_DELIVERIES {
-            let cause = format!("its worker died or fell silent {MAX_DELIVERIES} times; check the workers' memory and logs");
+            let cause =
+                format!("its worker died or fell silent {MAX_DELIVERIES} times; check the workers' memory and logs");
             return self.fail(FailureKind::Crash, format!("task `{name}` was given up, because {cause}"));
         }
         if self.job.state == State::Queued {
@@ -194,7 +202,10 @@ impl Transition {
                 self.back_off(task);
             }
             (_, Report::Stumbled(cause)) => {
-                self.fail(FailureKind::Infrastructure, format!("task `{name}` failed {} times: {cause}", MAX_RETRIES + 1));
+                self.fail(
+                    FailureKind::Infrastructure,
+                    format!("task `{name}` failed {} times: {cause}", MAX_RETRIES + 1),
+                );
             }
             (_, Report::Failed(failure)) => self.end(State::Failed(failure)),
             (Work::Close, _) => {}
@@ -235,7 +246,9 @@ impl Transition {
     }
 
     fn child_ended(&mut self, id: JobId, end: End) {
-        let Some(child) = self.job.children.iter_mut().find(|child| child.id == id && child.end.is_none()) else { return };
+        let Some(child) = self.job.children.iter_mut().find(|child| child.id == id && child.end.is_none()) else {
+            return;
+        };
         child.end = Some(end);
         let note = format!("step {} {}", child.label, format!("{end:?}").to_lowercase());
         self.tell(note);
@@ -263,7 +276,10 @@ impl Transition {
     }
 
     fn back_off(&mut self, task: Task) {
-        self.add(Task { retries: task.retries.saturating_add(1), ..task }, FIRST_BACKOFF << task.retries.min(MAX_RETRIES));
+        self.add(
+            Task { retries: task.retries.saturating_add(1), ..task },
+            FIRST_BACKOFF << task.retries.min(MAX_RETRIES),
+        );
     }
 
     fn add(&mut self, task: Task, delay: Millis) {

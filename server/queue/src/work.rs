@@ -32,8 +32,6 @@ impl Lease {
     }
 }
 
-
-
 impl Queue {
     /// Takes the next task. When there is none, waits up to `wait` for a reason to look again.
     pub async fn claim(&self, worker: &Worker, wait: Duration) -> Result<Option<Lease>, QueueError> {

@@ -60,19 +60,23 @@ impl Schema {
                     faults.push(Fault::new("the column is missing", remedy).at(line).in_column(name));
                 }
                 [] => {}
-                _ => faults.push(Fault::new("two columns have this name", "remove or rename one").at(line).in_column(name)),
+                _ => faults
+                    .push(Fault::new("two columns have this name", "remove or rename one").at(line).in_column(name)),
             }
         }
         // A column that the user gave another meaning no longer has its standard one.
         let taken: Vec<usize> = columns.notes.renamed.iter().filter_map(|name| columns.position(name)).collect();
         let Columns { found, notes, .. } = &mut columns;
         found.retain(|(name, at)| {
-            notes.renamed.contains(name) || !taken.contains(at) || !self.optional.iter().any(|names| standard_name(names) == name)
+            notes.renamed.contains(name)
+                || !taken.contains(at)
+                || !self.optional.iter().any(|names| standard_name(names) == name)
         });
         for name in self.optional.iter().map(|names| standard_name(names)).filter(|name| name.len() > 4) {
             let misspelt = columns.others().find(|&(at, _)| strsim::osa_distance(&keys[at], &header_key(name)) == 1);
             if let (None, Some((_, other))) = (columns.position(name), misspelt) {
-                let warning = format!("the column `{other}` is ignored; if it means {name}, give --column {name}={other}");
+                let warning =
+                    format!("the column `{other}` is ignored; if it means {name}, give --column {name}={other}");
                 columns.notes.warnings.push(warning);
             }
         }
@@ -149,7 +153,11 @@ impl<'a> Cells<'a, '_> {
     }
 
     #[inline(always)]
-    pub fn optional<T>(&mut self, column: Column, parse: impl FnOnce(&'a [u8]) -> Result<T, Flaw>) -> Option<Option<T>> {
+    pub fn optional<T>(
+        &mut self,
+        column: Column,
+        parse: impl FnOnce(&'a [u8]) -> Result<T, Flaw>,
+    ) -> Option<Option<T>> {
         let text = self.text(column);
         if cell::is_missing(text) {
             return Some(None);

@@ -32,13 +32,20 @@ pub fn read(input: &Input) -> Result<Whole<BTreeMap<String, PlaceRow>>, ReadErro
             _ => cells.optional(columns.get("county"), code),
         };
         let settlement = cells.optional(columns.get("settlement"), cell::settlement);
-        Some((place?, PlaceRow { line: cells.row.line, county: county?, settlement: settlement?, merged_into: merged_into? }))
+        Some((
+            place?,
+            PlaceRow { line: cells.row.line, county: county?, settlement: settlement?, merged_into: merged_into? },
+        ))
     })?;
     let (mut content, mut faults) = (BTreeMap::<String, PlaceRow>::new(), Faults::default());
     for (line, (code, row)) in entries {
         let first = content.entry(code).or_insert_with(|| row.clone());
         if *first != (PlaceRow { line: first.line, ..row }) {
-            faults.push(Fault::new("an earlier row describes this place differently", "keep one row").at(line).in_column("place"));
+            faults.push(
+                Fault::new("an earlier row describes this place differently", "keep one row")
+                    .at(line)
+                    .in_column("place"),
+            );
         }
     }
     faults.or(Whole { content, rows, notes })

@@ -19,7 +19,10 @@ pub fn read(input: &Input) -> Result<Whole<BTreeMap<String, Weight>>, ReadError>
         let sign = cells.required(columns.get("sign"), |text| Ok(cell::normal_name(&cell::code(text))));
         let weight = cells.required(columns.get("weight"), cell::weight)?;
         if *content.entry(sign?).or_insert(weight) != weight {
-            cells.refuse(columns.get("sign"), Flaw::new("an earlier row gives this sign another weight", "keep one row"));
+            cells.refuse(
+                columns.get("sign"),
+                Flaw::new("an earlier row gives this sign another weight", "keep one row"),
+            );
         }
         Some(())
     })?;

@@ -107,7 +107,8 @@ impl Recursion {
     #[inline]
     fn advance_one(&self, previous: Score, sum: i64) -> Score {
         // Saturation only happens far outside 0 to 1, where the clamp decides anyway.
-        let total = self.sign_rate.saturating_mul(sum).saturating_add(self.stability * previous.billionths() + BILLION / 2);
+        let total =
+            self.sign_rate.saturating_mul(sum).saturating_add(self.stability * previous.billionths() + BILLION / 2);
         Score::clamped(total / BILLION)
     }
 
@@ -183,7 +184,8 @@ mod tests {
 
     /// Round values put many results exactly on a half, where a wrong rounding would show.
     fn score() -> impl Strategy<Value = Score> {
-        prop_oneof![0..=BILLION, (0..=10_i64).prop_map(|tenths| tenths * BILLION / 10), 0..4_i64].prop_map(Score::clamped)
+        prop_oneof![0..=BILLION, (0..=10_i64).prop_map(|tenths| tenths * BILLION / 10), 0..4_i64]
+            .prop_map(Score::clamped)
     }
 
     fn weights() -> impl Strategy<Value = Vec<Weight>> {

@@ -123,7 +123,8 @@ impl Open {
             let (mut records, mut tasks, mut events) =
                 (write.open_table(RECORDS)?, write.open_table(TASKS)?, write.open_table(EVENTS)?);
             for (table, key, expected) in &change.expect {
-                if records.get((table.name(), key.as_str()))?.as_ref().map(|found| found.value()) != expected.as_deref() {
+                if records.get((table.name(), key.as_str()))?.as_ref().map(|found| found.value()) != expected.as_deref()
+                {
                     return Ok(Applied::Conflict);
                 }
             }
@@ -155,14 +156,21 @@ impl Open {
         Ok(Applied::Done)
     }
 
-    fn claim(&mut self, method_version: u32, consumer: String, lease: Duration) -> Result<Option<(Receipt, Vec<u8>)>, Failed> {
+    fn claim(
+        &mut self,
+        method_version: u32,
+        consumer: String,
+        lease: Duration,
+    ) -> Result<Option<(Receipt, Vec<u8>)>, Failed> {
         let now = now();
         let free = self.tasks.iter_mut().filter(|(_, entry)| {
             entry.lane.method_version == method_version
                 && entry.due <= now
                 && entry.held.as_ref().is_none_or(|(_, since)| since.elapsed() >= lease)
         });
-        let Some((&number, entry)) = free.min_by_key(|(number, entry)| (entry.lane.priority, **number)) else { return Ok(None) };
+        let Some((&number, entry)) = free.min_by_key(|(number, entry)| (entry.lane.priority, **number)) else {
+            return Ok(None);
+        };
         entry.deliveries += 1;
         // The count must survive a crash, or a task that kills the process would be tried for ever.
         let write = self.database.begin_write()?;
@@ -197,7 +205,12 @@ impl Backend for Embedded {
         .await
     }
 
-    async fn list(&self, table: Table, before: Option<&str>, limit: usize) -> Result<Vec<(String, Vec<u8>)>, QueueError> {
+    async fn list(
+        &self,
+        table: Table,
+        before: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(String, Vec<u8>)>, QueueError> {
         let before = before.map(str::to_owned);
         self.with(move |open| open.list(table, before.as_deref(), limit)).await
     }
@@ -233,7 +246,10 @@ impl Backend for Embedded {
 
     async fn depth(&self, lane: Lane) -> Result<u64, QueueError> {
         let now = now();
-        self.with(move |open| Ok(open.tasks.values().filter(|entry| entry.lane == lane && entry.due <= now).count() as u64)).await
+        self.with(move |open| {
+            Ok(open.tasks.values().filter(|entry| entry.lane == lane && entry.due <= now).count() as u64)
+        })
+        .await
     }
 
     async fn events(&self, job: JobId, after: u64, wait: Duration) -> Result<Vec<Vec<u8>>, QueueError> {

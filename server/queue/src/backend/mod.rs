@@ -90,7 +90,12 @@ pub trait Backend: Send + Sync {
     async fn get(&self, table: Table, key: &str) -> Result<Value, QueueError>;
 
     /// Up to `limit` records whose keys sort before `before`, the last key first.
-    async fn list(&self, table: Table, before: Option<&str>, limit: usize) -> Result<Vec<(String, Vec<u8>)>, QueueError>;
+    async fn list(
+        &self,
+        table: Table,
+        before: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(String, Vec<u8>)>, QueueError>;
 
     async fn count(&self, table: Table) -> Result<u64, QueueError>;
 

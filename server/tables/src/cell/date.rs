@@ -6,10 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::Flaw;
 
 const NOT_A_DATE: Flaw = Flaw::new("not a date", "write it as 2015-12-31, or name its form with --date-format");
-const NO_SUCH_DAY: Flaw = Flaw::new(
-    "the calendar has no such day",
-    "correct it, and keep day and month in one order throughout the column",
-);
+const NO_SUCH_DAY: Flaw =
+    Flaw::new("the calendar has no such day", "correct it, and keep day and month in one order throughout the column");
 const AMBIGUOUS: Flaw = Flaw::new(
     "the date could have the day or the month first, and no other row settles it",
     "give --date-format DD/MM/YYYY or --date-format MM/DD/YYYY",
@@ -169,7 +167,9 @@ fn other_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
 pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
     match date(cell, format.map(|format| DateFormat { short_year: false, ..format })) {
         Ok(date) if (1800..2200).contains(&date.year()) => Ok(date),
-        Ok(_) => Err(Flaw::new("the birth date is not between 1800 and 2199", "replace the placeholder by a real date")),
+        Ok(_) => {
+            Err(Flaw::new("the birth date is not between 1800 and 2199", "replace the placeholder by a real date"))
+        }
         Err(SHORT_YEAR) => Err(Flaw::new(
             "the year has two digits, and the century of a birth date is never guessed",
             "export the dates with four-digit years",
@@ -181,7 +181,9 @@ pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw>
 #[inline]
 pub fn year(cell: &[u8]) -> Result<i32, Flaw> {
     let year = Some(super::without_zero_fraction(cell)).filter(|digits| digits.len() == 4).and_then(number);
-    year.filter(|year| *year >= 1000).map(|year| year as i32).ok_or(Flaw::new("not a year", "write it with four digits"))
+    year.filter(|year| *year >= 1000)
+        .map(|year| year as i32)
+        .ok_or(Flaw::new("not a year", "write it with four digits"))
 }
 
 #[cfg(test)]
@@ -232,7 +234,8 @@ mod tests {
 
     #[test]
     fn what_is_not_a_date_is_refused() {
-        for cell in ["42369", "2015", "2015-04", "2015-04-031", "2015-04-03x", "2015-02-29", "31122015", "apr may 2015"] {
+        for cell in ["42369", "2015", "2015-04", "2015-04-031", "2015-04-03x", "2015-02-29", "31122015", "apr may 2015"]
+        {
             assert!(read(cell, "").is_err(), "{cell}");
         }
         assert!(birth_date(b"03.04.15", "dd.mm.yy".parse().ok()).unwrap_err().cause.contains("century"));

@@ -16,7 +16,8 @@ pub const EMPTY: Flaw = Flaw::new("the cell is empty", "fill it in, or remove th
 /// Whether a cell is one of the ways in which databases and statistical programs write "no value".
 #[inline]
 pub fn is_missing(cell: &[u8]) -> bool {
-    const MARKS: [&[u8]; 11] = [b"NA", b"NULL", b"\\N", b".", b"N/A", b"#N/A", b"NaN", b"NaT", b"<NA>", b"None", b"(null)"];
+    const MARKS: [&[u8]; 11] =
+        [b"NA", b"NULL", b"\\N", b".", b"N/A", b"#N/A", b"NaN", b"NaT", b"<NA>", b"None", b"(null)"];
     match cell {
         [] => true,
         [b'0'..=b'9', ..] => false,
@@ -167,7 +168,8 @@ pub fn event(cell: &[u8]) -> Result<Event, Flaw> {
         ("immigration", Event::Immigration),
         ("emigration", Event::Emigration),
     ];
-    keyword(cell, &words).ok_or(Flaw::new("not an event", "write birth, death, death_abroad, immigration or emigration"))
+    keyword(cell, &words)
+        .ok_or(Flaw::new("not an event", "write birth, death, death_abroad, immigration or emigration"))
 }
 
 pub fn settlement(cell: &[u8]) -> Result<Settlement, Flaw> {

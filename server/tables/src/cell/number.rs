@@ -45,7 +45,12 @@ fn evidence(text: &str) -> Evidence {
     let digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     if whole.contains(separator) {
         Evidence::Settles(mark.other())
-    } else if (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3 && digits(whole) && digits(rest) {
+    } else if (1..=3).contains(&whole.len())
+        && !whole.starts_with('0')
+        && rest.len() == 3
+        && digits(whole)
+        && digits(rest)
+    {
         Evidence::Either(mark)
     } else {
         Evidence::Settles(mark)
@@ -61,7 +66,8 @@ fn plain(text: &str, mark: DecimalMark) -> Option<String> {
     let grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
         && groups[1..].iter().all(|group| group.len() == 3);
-    let plain = format!("{sign}{}{}", groups.concat(), fraction.map(|fraction| format!(".{fraction}")).unwrap_or_default());
+    let plain =
+        format!("{sign}{}{}", groups.concat(), fraction.map(|fraction| format!(".{fraction}")).unwrap_or_default());
     ((groups.len() == 1 || grouped) && plain.parse::<f64>().is_ok_and(f64::is_finite)).then_some(plain)
 }
 
@@ -121,7 +127,9 @@ impl Numbers {
             match evidence(cell) {
                 Evidence::Settles(mark) => settled[mark as usize] |= plain(cell, mark).is_some(),
                 Evidence::Either(mark) => doubtful[mark as usize] = true,
-                Evidence::None => ungrouped_thousands |= cell.len() > 3 && cell.bytes().all(|byte| byte.is_ascii_digit()),
+                Evidence::None => {
+                    ungrouped_thousands |= cell.len() > 3 && cell.bytes().all(|byte| byte.is_ascii_digit())
+                }
             }
         }
         let mark = match (settled, doubtful, delimiter) {
@@ -158,7 +166,9 @@ mod tests {
 
     #[test]
     fn counts_that_explain_themselves() {
-        for cell in ["1315944", "1 315 944", "1\u{a0}315\u{202f}944", "1,315,944", "1.315.944", "1'315'944", "1315944,0"] {
+        for cell in
+            ["1315944", "1 315 944", "1\u{a0}315\u{202f}944", "1,315,944", "1.315.944", "1'315'944", "1315944,0"]
+        {
             assert_eq!(first(b';', &[cell]), Ok(1_315_944.0), "{cell}");
         }
         assert_eq!(first(b';', &["1.315,5"]), Ok(1315.5));

@@ -43,7 +43,9 @@ fn refuse_foreign(start: &[u8]) -> Result<(), Fault> {
         (b"PK\x03\x04", "a zip archive"),
     ];
     match FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
-        Some((_, kind)) => Err(Fault::new(format!("the file is {kind}"), "save it as CSV, gzipped CSV, Parquet or xlsx")),
+        Some((_, kind)) => {
+            Err(Fault::new(format!("the file is {kind}"), "save it as CSV, gzipped CSV, Parquet or xlsx"))
+        }
         None => Ok(()),
     }
 }

@@ -60,7 +60,8 @@ impl Grid {
             let others_empty = columns.positions().filter(|&at| !row.cell(at).is_empty()).count() <= 1;
             !(others_empty && row.cells().find(|cell| !cell.is_empty()).is_some_and(|note| note.contains([' ', ':'])))
         });
-        let entries = grid.rows().filter_map(|row| Some((row.line, entry(&columns, &mut Cells { row, faults: &mut faults })?)));
+        let entries =
+            grid.rows().filter_map(|row| Some((row.line, entry(&columns, &mut Cells { row, faults: &mut faults })?)));
         let content = entries.collect();
         faults.or(Whole { content, rows: grid.rows.len() as u64, notes: columns.notes })
     }

@@ -49,7 +49,9 @@ impl Header {
                 delimiters = vec![delimiter];
             } else {
                 for &delimiter in delimiters.iter().filter(|&&delimiter| delimiter != b' ' || rest.starts_with(b"\"")) {
-                    let Some(found) = Header::at(head, start, line, Dialect { delimiter, newline }, judge)? else { continue };
+                    let Some(found) = Header::at(head, start, line, Dialect { delimiter, newline }, judge)? else {
+                        continue;
+                    };
                     if best.as_ref().is_none_or(|best| found.beats(best)) {
                         best = Some(found);
                     }

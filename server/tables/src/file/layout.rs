@@ -64,8 +64,10 @@ impl Layout {
     /// The file is not a table of this kind, or is past a limit. Faults of single rows are left to the pieces.
     pub fn split(input: &Input, table: Table, kept: &mut dyn Pieces) -> Result<Layout, ReadError> {
         // Larger pieces for larger files keep the number of reads by each shard in bounds.
-        let piece_bytes = input.limits.piece_bytes.unwrap_or((input.source.size() / 32).clamp(4 << 20, 32 << 20) as usize);
-        let layout = Layout { table, columns: Columns::default(), date_format: input.options.date_format, pieces: Vec::new() };
+        let piece_bytes =
+            input.limits.piece_bytes.unwrap_or((input.source.size() / 32).clamp(4 << 20, 32 << 20) as usize);
+        let layout =
+            Layout { table, columns: Columns::default(), date_format: input.options.date_format, pieces: Vec::new() };
         let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order: OrderSearch::default() };
         match Container::of(input)? {
             Container::Parquet => splitter.split_parquet()?,
@@ -167,12 +169,16 @@ impl OrderSearch {
             (self.found, self.needed) = (evidence, true);
         }
         self.dates_seen += 1;
-        if self.wants_more() || to_the_end && self.is_open() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        if self.wants_more() || to_the_end && self.is_open() {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
     }
 
     fn search(&mut self, run: &Run) {
-        let has_slashed_date =
-            self.is_open() && memchr_iter(b'/', run.text).any(|at| run.text[at + 1..].iter().take(3).any(|&b| b == b'/'));
+        let has_slashed_date = self.is_open()
+            && memchr_iter(b'/', run.text).any(|at| run.text[at + 1..].iter().take(3).any(|&b| b == b'/'));
         if self.wants_more() || has_slashed_date {
             // A fault in these records is reported when their piece is parsed.
             let _ = run.dialect.records(run.text, run.first_line, |row| self.look(row, has_slashed_date));
@@ -213,7 +219,8 @@ impl Splitter<'_> {
         }
         let rows = (self.piece_bytes as u64 / 16).max(1);
         let starts = (0..file.row_count()).step_by(rows as usize);
-        self.layout.pieces = starts.map(|start| Piece::Parquet { rows: start..file.row_count().min(start + rows) }).collect();
+        self.layout.pieces =
+            starts.map(|start| Piece::Parquet { rows: start..file.row_count().min(start + rows) }).collect();
         Ok(())
     }
 

@@ -157,14 +157,18 @@ impl Batch {
             return Err(LONG_LINE.at(line + row as u64).in_column(column.name()));
         }
         let text = &self.text[std::mem::replace(&mut self.checked, self.text.len())..];
-        let binary = |_| Fault::new("the column holds bytes that are not UTF-8 text", "export it as text").in_column(column.name());
+        let binary = |_| {
+            Fault::new("the column holds bytes that are not UTF-8 text", "export it as text").in_column(column.name())
+        };
         simdutf8::basic::from_utf8(text).map(drop).map_err(binary)
     }
 
     fn decode(&mut self, reader: &mut ColumnReader, column: &ColumnDescriptor) -> ParquetResult<()> {
         let meaning = Meaning::of(column);
         match reader {
-            ColumnReader::BoolColumnReader(reader) => self.read(reader, column, |&yes, out| out.push(b'0' + u8::from(yes))),
+            ColumnReader::BoolColumnReader(reader) => {
+                self.read(reader, column, |&yes, out| out.push(b'0' + u8::from(yes)))
+            }
             ColumnReader::Int32ColumnReader(reader) => self.read(reader, column, |&value, out| {
                 meaning.write(if meaning == Meaning::Unsigned { (value as u32).into() } else { value.into() }, out);
             }),
@@ -174,8 +178,12 @@ impl Batch {
             ColumnReader::Int96ColumnReader(reader) => {
                 self.read(reader, column, |time, out| Meaning::Date(SECONDS_A_DAY).write(time.to_seconds().into(), out))
             }
-            ColumnReader::FloatColumnReader(reader) => self.read(reader, column, |&value, out| write_float(value, 1e7, out)),
-            ColumnReader::DoubleColumnReader(reader) => self.read(reader, column, |&value, out| write_float(value, 1e15, out)),
+            ColumnReader::FloatColumnReader(reader) => {
+                self.read(reader, column, |&value, out| write_float(value, 1e7, out))
+            }
+            ColumnReader::DoubleColumnReader(reader) => {
+                self.read(reader, column, |&value, out| write_float(value, 1e15, out))
+            }
             ColumnReader::ByteArrayColumnReader(reader) => {
                 self.read(reader, column, |bytes, out| meaning.write_bytes(bytes.data(), out))
             }
@@ -212,7 +220,11 @@ impl Batch {
 
 /// From `exact_below` up a float has lost digits, so it is written in the notation that ids refuse.
 pub(super) fn write_float<F: Copy + Into<f64> + std::fmt::Display>(value: F, exact_below: f64, out: &mut Vec<u8>) {
-    let text = if value.into().abs() >= exact_below { format!("{:e}", value.into()).replace('e', "e+") } else { value.to_string() };
+    let text = if value.into().abs() >= exact_below {
+        format!("{:e}", value.into()).replace('e', "e+")
+    } else {
+        value.to_string()
+    };
     out.extend_from_slice(text.as_bytes());
 }
 

@@ -106,7 +106,12 @@ impl Dialect {
 
     /// Visits each record of `text`, which starts at `line` and is under 4 GiB.
     #[inline]
-    pub fn records(self, text: &[u8], mut line: u64, mut visit: impl FnMut(Row) -> ControlFlow<()>) -> Result<(), Fault> {
+    pub fn records(
+        self,
+        text: &[u8],
+        mut line: u64,
+        mut visit: impl FnMut(Row) -> ControlFlow<()>,
+    ) -> Result<(), Fault> {
         let (mut spans, mut unquoted) = (Vec::<Span>::new(), Vec::new());
         let (mut start, mut block, mut marks) = (0, 0, self.marks(text, 0));
         while start < text.len() {

@@ -33,9 +33,20 @@ impl Table {
         let (required, optional): (&[&str], &[&str]) = match self {
             Table::Persons => (
                 &["person_id", "sex", "birth_date"],
-                &["registered", "place", "census_place", "mother_id", "father_id", "spouse_id", "address", "institution"],
+                &[
+                    "registered",
+                    "place",
+                    "census_place",
+                    "mother_id",
+                    "father_id",
+                    "spouse_id",
+                    "address",
+                    "institution",
+                ],
             ),
-            Table::Previous => (&["person_id", "sex", "birth_date", "score|index"], &["status", "registered", "place", "year"]),
+            Table::Previous => {
+                (&["person_id", "sex", "birth_date", "score|index"], &["status", "registered", "place", "year"])
+            }
             Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year"]),
             Table::Events => (&["person_id", "event", "date"], &[]),
             Table::Overrides => (&["person_id", "status"], &[]),
@@ -52,7 +63,8 @@ impl Table {
 
     /// Whether a first row that is no header starts a list of ids. Ids have digits, which headers and titles lack.
     pub(crate) fn takes_bare_ids(self, first_row: &[String]) -> bool {
-        let is_id = |cell: &str| cell.bytes().filter(u8::is_ascii_digit).count() * 3 > cell.len() && !cell.contains(' ');
+        let is_id =
+            |cell: &str| cell.bytes().filter(u8::is_ascii_digit).count() * 3 > cell.len() && !cell.contains(' ');
         matches!(self, Table::Signs | Table::NamedSign | Table::Truth) && matches!(first_row, [cell] if is_id(cell))
     }
 
@@ -60,7 +72,8 @@ impl Table {
         let columns = self.schema().locate(header, line, options)?;
         let fault = match self {
             Table::NamedSign if columns.position("sign").is_some() => {
-                Fault::new("the file names its own signs, but was also given a name", "pass it without NAME=").in_column("sign")
+                Fault::new("the file names its own signs, but was also given a name", "pass it without NAME=")
+                    .in_column("sign")
             }
             Table::Signs if self.sign_columns(&columns).len() > MAX_SIGNS => TOO_MANY_SIGNS.at(line),
             Table::Truth if columns.position("resident").is_none() && columns.others().next().is_some() => Fault::new(
@@ -97,11 +110,28 @@ pub enum Entry<'a> {
         address: &'a [u8],
         institution: bool,
     },
-    Previous { sex: Sex, birth: Date, score: Score, status: Option<Status>, registered: bool, place: LabelId },
+    Previous {
+        sex: Sex,
+        birth: Date,
+        score: Score,
+        status: Option<Status>,
+        registered: bool,
+        place: LabelId,
+    },
     /// In a file of ids, the one sign has an empty label.
-    Signs { year: Option<i32>, signs: &'a [LabelId] },
-    Event { event: Event, date: Date },
+    Signs {
+        year: Option<i32>,
+        signs: &'a [LabelId],
+    },
+    Event {
+        event: Event,
+        date: Date,
+    },
     Override(Override),
-    Truth { resident: bool },
-    IdChange { new_id: &'a [u8] },
+    Truth {
+        resident: bool,
+    },
+    IdChange {
+        new_id: &'a [u8],
+    },
 }

@@ -11,8 +11,10 @@ use crate::{Faults, Flaw, ReadError, cell};
 
 /// More distinct places than this in one piece mean that the column holds something else.
 const MAX_PLACES: usize = 250_000;
-const TOO_MANY_PLACES: Flaw =
-    Flaw::new("there are more than the limit of 250000 distinct places", "check that this column holds codes of places");
+const TOO_MANY_PLACES: Flaw = Flaw::new(
+    "there are more than the limit of 250000 distinct places",
+    "check that this column holds codes of places",
+);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PieceSummary {
@@ -59,7 +61,8 @@ impl Layout {
     ) -> Result<PieceSummary, ReadError> {
         let (mut labels, mut years, mut rows) = (Labels::default(), BTreeMap::new(), 0);
         let [person_id, sex, birth_date, registered, own_place, status, year, date] =
-            ["person_id", "sex", "birth_date", "registered", "place", "status", "year", "date"].map(|name| self.columns.get(name));
+            ["person_id", "sex", "birth_date", "registered", "place", "status", "year", "date"]
+                .map(|name| self.columns.get(name));
         let person_id = if self.table == Table::IdChanges { self.columns.get("old_id") } else { person_id };
         let format = self.date_format;
 
@@ -79,13 +82,18 @@ impl Layout {
         let faults = match self.table {
             Table::Persons => {
                 let [census_place, mother, father, spouse, address, institution] =
-                    ["census_place", "mother_id", "father_id", "spouse_id", "address", "institution"].map(|name| self.columns.get(name));
+                    ["census_place", "mother_id", "father_id", "spouse_id", "address", "institution"]
+                        .map(|name| self.columns.get(name));
                 each_row!(|cells| match (
                     cells.required(sex, cell::sex),
                     cells.required(birth_date, |text| cell::birth_date(text, format)),
                     yes_if_absent(cells, registered),
                     (place(cells, own_place, &mut labels), place(cells, census_place, &mut labels)),
-                    (cells.optional(mother, cell::id), cells.optional(father, cell::id), cells.optional(spouse, cell::id)),
+                    (
+                        cells.optional(mother, cell::id),
+                        cells.optional(father, cell::id),
+                        cells.optional(spouse, cell::id)
+                    ),
                     (cells.optional(address, Ok), cells.optional(institution, cell::yes_or_no)),
                 ) {
                     (
@@ -132,14 +140,17 @@ impl Layout {
                 let mut signs = SignReader::new(self);
                 each_row!(|cells| {
                     let dated = cells.optional(date, |text| cell::date(text, format));
-                    let year = dated.zip(cells.optional(year, cell::year)).map(|(date, year)| date.map(|date| date.year()).or(year));
+                    let year = dated
+                        .zip(cells.optional(year, cell::year))
+                        .map(|(date, year)| date.map(|date| date.year()).or(year));
                     signs.read(cells, &mut labels).zip(year).map(|(signs, year)| Entry::Signs { year, signs })
                 })
             }
             Table::Events => {
                 let event = self.columns.get("event");
                 each_row!(|cells| {
-                    let cells = (cells.required(event, cell::event), cells.required(date, |text| cell::date(text, format)));
+                    let cells =
+                        (cells.required(event, cell::event), cells.required(date, |text| cell::date(text, format)));
                     cells.0.zip(cells.1).map(|(event, date)| Entry::Event { event, date })
                 })
             }
@@ -166,7 +177,8 @@ struct SignReader<'a> {
 
 impl<'a> SignReader<'a> {
     fn new(layout: &'a Layout) -> SignReader<'a> {
-        let wide = layout.table.sign_columns(&layout.columns).into_iter().map(|(at, name)| Column { name, at: Some(at) });
+        let wide =
+            layout.table.sign_columns(&layout.columns).into_iter().map(|(at, name)| Column { name, at: Some(at) });
         SignReader { named: layout.columns.get("sign"), wide: wide.collect(), shown: Vec::new() }
     }
 

@@ -150,7 +150,11 @@ impl<'a> ResultTable<'a> {
 
 fn significant(number: f64) -> String {
     let rounded: f64 = format!("{number:.11e}").parse().unwrap_or(number);
-    if rounded == 0.0 || (1e-5..1e15).contains(&rounded.abs()) { (rounded + 0.0).to_string() } else { format!("{rounded:e}") }
+    if rounded == 0.0 || (1e-5..1e15).contains(&rounded.abs()) {
+        (rounded + 0.0).to_string()
+    } else {
+        format!("{rounded:e}")
+    }
 }
 
 #[cfg(test)]
@@ -172,6 +176,9 @@ mod tests {
 
     #[test]
     fn reals_keep_twelve_digits_at_any_size() {
-        assert_eq!([1.0 / 3.0, 100_000.0, 3.17e-20, -0.0].map(significant), ["0.333333333333", "100000", "3.17e-20", "0"]);
+        assert_eq!(
+            [1.0 / 3.0, 100_000.0, 3.17e-20, -0.0].map(significant),
+            ["0.333333333333", "100000", "3.17e-20", "0"]
+        );
     }
 }

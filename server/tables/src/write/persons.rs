@@ -67,7 +67,9 @@ impl<W: Write + Send> PersonsWriter<W> {
                     .set_compression(Compression::SNAPPY)
                     .set_column_dictionary_enabled("person_id".into(), false);
                 let schema = Arc::new(parse_message_type(SCHEMA).map_err(io_error)?);
-                Target::Parquet(Box::new(SerializedFileWriter::new(out, schema, properties.build().into()).map_err(io_error)?))
+                Target::Parquet(Box::new(
+                    SerializedFileWriter::new(out, schema, properties.build().into()).map_err(io_error)?,
+                ))
             }
         };
         Ok(PersonsWriter { year, target })
@@ -78,7 +80,9 @@ impl<W: Write + Send> PersonsWriter<W> {
         match &mut self.target {
             Target::Csv(out) => out.write_all(&csv(rows, self.year)?),
             Target::Parquet(_) if rows.is_empty() => Ok(()),
-            Target::Parquet(file) => file.next_row_group().and_then(|group| row_group(group, rows, self.year)).map_err(io_error),
+            Target::Parquet(file) => {
+                file.next_row_group().and_then(|group| row_group(group, rows, self.year)).map_err(io_error)
+            }
         }
     }
 
@@ -111,7 +115,11 @@ fn days_since_1970(date: Date) -> Result<i32, ParquetError> {
     Ok((day.duration_since(jiff::civil::date(1970, 1, 1)).as_hours() / 24) as i32)
 }
 
-fn row_group<W: Write + Send>(mut group: SerializedRowGroupWriter<W>, rows: &[PersonsRow], year: i32) -> Result<(), ParquetError> {
+fn row_group<W: Write + Send>(
+    mut group: SerializedRowGroupWriter<W>,
+    rows: &[PersonsRow],
+    year: i32,
+) -> Result<(), ParquetError> {
     fn column<T: DataType, W: Write + Send>(
         group: &mut SerializedRowGroupWriter<W>,
         values: impl Iterator<Item = T::T>,
@@ -122,7 +130,9 @@ fn row_group<W: Write + Send>(mut group: SerializedRowGroupWriter<W>, rows: &[Pe
         column.close()
     }
     // Parquet runs no formulas, so only text that reading would take for guarded needs a guard.
-    let text = |text: &[u8]| ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() });
+    let text = |text: &[u8]| {
+        ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() })
+    };
     let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
     let births = rows.iter().map(|row| days_since_1970(row.person.birth)).collect::<Result<Vec<_>, _>>()?;
     let has_place: Vec<i16> = rows.iter().map(|row| row.place.is_some().into()).collect();

@@ -37,7 +37,8 @@ impl Connections {
     }
 
     async fn connect(&self) -> RedisResult<MultiplexedConnection> {
-        let config = AsyncConnectionConfig::new().set_connection_timeout(Some(CONNECT_TIMEOUT)).set_response_timeout(None);
+        let config =
+            AsyncConnectionConfig::new().set_connection_timeout(Some(CONNECT_TIMEOUT)).set_response_timeout(None);
         self.client.get_multiplexed_async_connection_with_config(&config).await
     }
 
@@ -71,7 +72,8 @@ impl Connections {
                 Ok(Err(error)) => Some(error),
                 Err(_) => None,
             };
-            let dead = error.as_ref().is_some_and(|error| error.is_connection_dropped() || error.code() == Some("READONLY"));
+            let dead =
+                error.as_ref().is_some_and(|error| error.is_connection_dropped() || error.code() == Some("READONLY"));
             let error = error.map_or(QueueError::Unavailable("Redis did not answer in time".into()), explain);
             if !matches!(error, QueueError::Full) {
                 *shared() = None;

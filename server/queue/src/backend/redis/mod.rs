@@ -57,7 +57,11 @@ impl Operations {
     fn of(change: &Change) -> Operations {
         let mut operations = Operations::default();
         if let Some(Receipt { lane, entry, consumer, deliveries }) = &change.acknowledge {
-            operations.push("held", &lane_keys(*lane), &[entry.as_bytes(), consumer.as_bytes(), deliveries.to_string().as_bytes()]);
+            operations.push(
+                "held",
+                &lane_keys(*lane),
+                &[entry.as_bytes(), consumer.as_bytes(), deliveries.to_string().as_bytes()],
+            );
         }
         for (table, key, value) in &change.expect {
             operations.push("expect", &table_keys(*table), &[key.as_bytes(), value.as_deref().unwrap_or_default()]);
@@ -103,7 +107,9 @@ impl Redis {
     }
 
     async fn query<T: FromRedisValue>(&self, command: &Cmd, blocks: Option<Duration>) -> Result<T, QueueError> {
-        self.connections.request(blocks, |mut connection| async move { command.query_async(&mut connection).await }).await
+        self.connections
+            .request(blocks, |mut connection| async move { command.query_async(&mut connection).await })
+            .await
     }
 
     /// Loads the script again if Redis has forgotten it.
@@ -111,7 +117,13 @@ impl Redis {
         self.connections.request(None, |mut connection| async move { script.invoke_async(&mut connection).await }).await
     }
 
-    async fn read(&self, streams: &[String], after: &[String], count: usize, wait: Duration) -> Result<Streams, QueueError> {
+    async fn read(
+        &self,
+        streams: &[String],
+        after: &[String],
+        count: usize,
+        wait: Duration,
+    ) -> Result<Streams, QueueError> {
         let mut read = cmd("XREAD");
         read.arg("COUNT").arg(count);
         // BLOCK 0 would wait for ever.
@@ -134,7 +146,12 @@ impl Backend for Redis {
         self.query(cmd("HGET").arg(&table_keys(table)[0]).arg(key), None).await
     }
 
-    async fn list(&self, table: Table, before: Option<&str>, limit: usize) -> Result<Vec<(String, Vec<u8>)>, QueueError> {
+    async fn list(
+        &self,
+        table: Table,
+        before: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(String, Vec<u8>)>, QueueError> {
         let bound = before.map_or("+".into(), |key| format!("({key}"));
         self.invoke(self.list.key(&table_keys(table)).arg(bound).arg(limit.min(i32::MAX as usize))).await
     }
@@ -165,7 +182,8 @@ impl Backend for Redis {
             self.invoke(self.claim.key(keys.as_flattened()).arg(consumer).arg(lease.as_millis() as u64)).await?;
         if let (1..=3, [entry, task, deliveries]) = (number, &reply[..]) {
             let deliveries = deliveries.parse().map_err(|_| QueueError::Unreadable("a delivery count".into()))?;
-            let receipt = Receipt { lane: lanes[number - 1], entry: entry.clone(), consumer: consumer.into(), deliveries };
+            let receipt =
+                Receipt { lane: lanes[number - 1], entry: entry.clone(), consumer: consumer.into(), deliveries };
             return Ok(Some((receipt, task.clone().into_bytes())));
         }
         self.read(&keys.map(|[stream, _]| stream), &reply, 1, wait).await?;
@@ -193,10 +211,15 @@ impl Backend for Redis {
         let info: HashMap<&str, &str> = info.lines().filter_map(|line| line.split_once(':')).collect();
         let mut risks = Vec::new();
         if let Some(policy) = info.get("maxmemory_policy").filter(|policy| policy.starts_with("allkeys")) {
-            risks.push(format!("Redis may evict the queue's keys, as its maxmemory-policy is {policy}; set it to noeviction"));
+            risks.push(format!(
+                "Redis may evict the queue's keys, as its maxmemory-policy is {policy}; set it to noeviction"
+            ));
         }
         if info.get("aof_enabled") == Some(&"0") {
-            risks.push("Redis keeps no append-only file on disk, so a crash makes running jobs start over; set appendonly yes".into());
+            risks.push(
+                "Redis keeps no append-only file on disk, so a crash makes running jobs start over; set appendonly yes"
+                    .into(),
+            );
         }
         risks
     }

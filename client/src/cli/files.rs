@@ -1,0 +1,150 @@
+//! File arguments, and the options that say how to read them.
+
+use std::path::Path;
+
+use clap::Args;
+use residex::v1::{DecimalMark, FileOrJob, InputFile, JobSpec, ReadOptions, file_or_job, input_file};
+use residex::{Client, Error};
+
+use super::Problem;
+
+/// A file that is yet to be uploaded has no source, and its path for a name.
+pub fn file(argument: &str) -> InputFile {
+    let source = argument.strip_prefix("inbox:").map(|path| input_file::Source::InboxPath(path.into()));
+    InputFile { source, name: argument.into(), options: None }
+}
+
+pub fn optional_file(argument: &Option<String>) -> Option<InputFile> {
+    argument.as_deref().map(file)
+}
+
+pub fn file_or_job(argument: &str) -> Option<FileOrJob> {
+    let is_job = ["job:", "name:", "step:"].iter().any(|prefix| argument.starts_with(prefix))
+        || uuid::Uuid::try_parse(argument).is_ok() && !Path::new(argument).exists();
+    let source =
+        if is_job { file_or_job::Source::Job(argument.into()) } else { file_or_job::Source::File(file(argument)) };
+    Some(FileOrJob { source: Some(source) })
+}
+
+/// Finds a missing file before anything is sent.
+pub fn check_present(spec: &mut JobSpec) -> Result<(), Error> {
+    for (_, file) in spec.references().files.into_iter().filter(|(_, file)| file.source.is_none()) {
+        let found = std::fs::metadata(&file.name).and_then(|found| match found.is_dir() {
+            true => Err(std::io::ErrorKind::IsADirectory.into()),
+            false => Ok(()),
+        });
+        found.map_err(|cause| Error::File { action: "read", path: file.name.clone().into(), cause })?;
+    }
+    Ok(())
+}
+
+pub async fn upload_all(client: &Client, spec: &mut JobSpec) -> Result<(), Error> {
+    use futures::{StreamExt, TryStreamExt};
+    let local = spec.references().files.into_iter().filter(|(_, file)| file.source.is_none());
+    let uploads = futures::stream::iter(local).map(|(_, file)| async {
+        client.upload(Path::new(&file.name)).await.map(|uploaded| file.source = uploaded.source)
+    });
+    uploads.buffer_unordered(4).try_collect().await
+}
+
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Reading files (for every file, or for one as `persons:VALUE`)")]
+pub struct Reading {
+    /// The file's own name for a column, as in person_id=isikukood
+    #[arg(long, value_name = "NAME=HEADER")]
+    column: Vec<String>,
+
+    /// The text encoding, such as windows-1257
+    #[arg(long, value_name = "LABEL")]
+    encoding: Vec<String>,
+
+    /// The form of dates, such as DD/MM/YYYY
+    #[arg(long, value_name = "FORMAT")]
+    date_format: Vec<String>,
+
+    /// The decimal mark: point or comma
+    #[arg(long, value_name = "MARK")]
+    decimal: Vec<String>,
+
+    /// The sheet of a workbook
+    #[arg(long, value_name = "NAME")]
+    sheet: Vec<String>,
+}
+
+const ROLES: [&str; 14] = [
+    "persons",
+    "previous",
+    "signs",
+    "events",
+    "places",
+    "overrides",
+    "id-changes",
+    "truth",
+    "weights",
+    "model",
+    "mirror",
+    "deaths",
+    "population",
+    "undercount",
+];
+
+type Setter = fn(&mut ReadOptions, &str) -> Result<(), &'static str>;
+
+impl Reading {
+    pub fn apply(&self, spec: &mut JobSpec) -> Result<(), Problem> {
+        let flags: [(&str, &[String], Setter); 5] = [
+            ("column", &self.column, |options, value| {
+                let (name, own) = value.split_once('=').ok_or("write it as NAME=HEADER")?;
+                options.columns.insert(name.into(), own.into());
+                Ok(())
+            }),
+            ("encoding", &self.encoding, |options, value| set(&mut options.encoding, value)),
+            ("date-format", &self.date_format, |options, value| set(&mut options.date_format, value)),
+            ("sheet", &self.sheet, |options, value| set(&mut options.sheet, value)),
+            ("decimal", &self.decimal, |options, value| {
+                options.set_decimal(match value {
+                    "point" | "." => DecimalMark::Point,
+                    "comma" | "," => DecimalMark::Comma,
+                    _ => return Err("write point or comma"),
+                });
+                Ok(())
+            }),
+        ];
+        let mut files = spec.references().files;
+        for (flag, values, set) in flags {
+            let mut scoped: Vec<_> = values.iter().map(|value| (scope(value, &files), value)).collect();
+            // A value for one file beats a value for all.
+            scoped.sort_by_key(|((scope, _), _)| scope.is_some());
+            for ((scope, value), given) in scoped {
+                let wrong = |reason| Problem::Usage(format!("--{flag} {given}: {reason}"));
+                let chosen = |role: &str, file: &InputFile| {
+                    scope.as_deref().is_none_or(|scope| scope == role || scope == file.name)
+                };
+                if scope.is_some() && !files.iter().any(|(role, file)| chosen(role, file)) {
+                    return Err(wrong("the job has no such file"));
+                }
+                for (_, file) in files.iter_mut().filter(|(role, file)| chosen(role, file)) {
+                    set(file.options.get_or_insert_default(), value).map_err(wrong)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn set(option: &mut String, value: &str) -> Result<(), &'static str> {
+    value.clone_into(option);
+    Ok(())
+}
+
+/// Splits `persons:VALUE`, or `PATH:VALUE` for one of several files of signs.
+fn scope<'a>(value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String>, &'a str) {
+    let by_path = files
+        .iter()
+        .find_map(|(_, file)| Some((file.name.clone(), value.strip_prefix(&file.name)?.strip_prefix(':')?)));
+    let by_role = value
+        .split_once(':')
+        .map(|(role, rest)| (role.replace('_', "-"), rest))
+        .filter(|(role, _)| ROLES.contains(&&**role));
+    by_path.or(by_role).map_or((None, value), |(scope, rest)| (Some(scope), rest))
+}

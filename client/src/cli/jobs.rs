@@ -1,0 +1,94 @@
+//! `residex jobs …`
+
+use std::path::PathBuf;
+
+use clap::Subcommand;
+use serde_json::json;
+
+use super::progress::Progress;
+use super::{Problem, Session, job, print};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List jobs, newest first
+    #[command(after_help = "Example:\n  residex jobs list --limit 10")]
+    List {
+        /// The most jobs to list
+        #[arg(long, value_name = "N", default_value_t = 1000)]
+        limit: usize,
+    },
+    /// Describe a job
+    #[command(after_help = "Example:\n  residex jobs show name:final-2016")]
+    Show {
+        /// ID, job:ID or name:NAME
+        job: String,
+    },
+    /// Follow a job to its end
+    #[command(after_help = "Example:\n  residex jobs watch 0193e1b2-7c4a-7d10-8a55-3f6c1b9e2d47 --out results")]
+    Watch {
+        /// ID, job:ID or name:NAME
+        job: String,
+        /// Save the results in this folder
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        persons: Persons,
+    },
+    /// Save a job's results
+    #[command(after_help = "Example:\n  residex jobs results name:final-2016 --out results")]
+    Results {
+        /// ID, job:ID or name:NAME
+        job: String,
+        /// The folder to save them in; without it, they are only listed
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+        #[command(flatten)]
+        persons: Persons,
+    },
+    /// Stop a job that has not ended
+    #[command(after_help = "Example:\n  residex jobs cancel 0193e1b2-7c4a-7d10-8a55-3f6c1b9e2d47")]
+    Cancel {
+        /// ID or job:ID
+        job: String,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Persons {
+    /// Leave out the person-level result of a job that was run --with-persons
+    #[arg(long)]
+    without_persons: bool,
+}
+
+impl Command {
+    pub async fn run(self, session: &mut Session) -> Result<(), Problem> {
+        let (client, json) = (session.connect().await?, session.global.json);
+        match self {
+            Command::List { limit } => {
+                let jobs = client.list(limit).await?;
+                match json {
+                    true => print::json(&json!({"jobs": jobs.iter().map(print::job_json).collect::<Vec<_>>()})),
+                    false => print::job_list(&jobs),
+                }
+            }
+            Command::Show { job } => print::job(&client.job(&job).await?, json),
+            Command::Watch { job, out, persons } => {
+                return job::follow(&client, &job, Progress::new(), out.as_deref(), !persons.without_persons, session)
+                    .await;
+            }
+            Command::Results { job, out, persons } => {
+                let job = client.job(&job).await?;
+                if job.outcome.is_none() {
+                    let cause = format!("job {} is {}, and has no results", job.id, print::state(&job));
+                    return Err(residex::Error::Refused(tonic::Status::failed_precondition(cause)).into());
+                }
+                if let Some(out) = &out {
+                    job::save(&client, &job, out, !persons.without_persons).await?;
+                }
+                print::ended(&job, out.as_deref(), json);
+            }
+            Command::Cancel { job } => print::job(&client.cancel(&job).await?, json),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,129 @@
+mod files;
+mod job;
+mod jobs;
+mod kinds;
+mod local;
+mod print;
+mod progress;
+mod recalculate;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+use local::LocalServer;
+use residex::{Client, Error};
+
+/// Counts a population from registers, on a Residex server.
+#[derive(Parser)]
+#[command(
+    name = "residex",
+    version,
+    after_help = "Exit codes: 0 done, 1 failed or refused, 2 wrong usage, 3 server unreachable."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Server and output")]
+struct Global {
+    /// The server to use
+    #[arg(long, global = true, env = "RESIDEX_SERVER", value_name = "URL", default_value = "http://127.0.0.1:50051")]
+    server: String,
+
+    /// Start a private server for this one command
+    #[arg(long, global = true)]
+    local: bool,
+
+    /// Where the private server keeps its jobs
+    #[arg(long, global = true, env = "RESIDEX_DATA", value_name = "DIR", default_value = ".residex")]
+    data: PathBuf,
+
+    /// Print one JSON object on standard output
+    #[arg(long, global = true)]
+    json: bool,
+
+    /// How long to keep trying after the server is lost
+    #[arg(long, global = true, env = "RESIDEX_RECONNECT", value_name = "SECONDS", default_value_t = 60)]
+    reconnect: u64,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    #[command(flatten)]
+    Job(Box<kinds::Kind>),
+    /// Look at and manage jobs
+    #[command(subcommand)]
+    Jobs(jobs::Command),
+}
+
+/// Why a command did not succeed.
+#[derive(Debug, thiserror::Error)]
+enum Problem {
+    #[error("{0}")]
+    Usage(String),
+    #[error(transparent)]
+    Client(#[from] Error),
+    /// The job's own output has said why.
+    #[error("the job did not succeed")]
+    JobFailed,
+}
+
+impl Problem {
+    fn exit_code(&self) -> u8 {
+        match self {
+            Problem::Usage(_) | Problem::Client(Error::Setup(_)) => 2,
+            Problem::Client(Error::Unreachable(_)) => 3,
+            Problem::Client(_) | Problem::JobFailed => 1,
+        }
+    }
+}
+
+/// What a command works with. It connects only when asked, so that wrong usage is found first.
+struct Session {
+    global: Global,
+    local: Option<LocalServer>,
+}
+
+impl Session {
+    async fn connect(&mut self) -> Result<Client, Error> {
+        if self.global.local {
+            let server = self.local.insert(LocalServer::start(&self.global.data).await?);
+            return Ok(Client::connect(&server.url).await?.with_patience(Duration::ZERO));
+        }
+        match Client::connect(&self.global.server).await {
+            Err(Error::Unreachable(cause)) => Err(Error::Unreachable(format!(
+                "{cause} ({}); start `residex-server serve`, name another with --server, or add --local",
+                self.global.server
+            ))),
+            connected => Ok(connected?.with_patience(Duration::from_secs(self.global.reconnect))),
+        }
+    }
+}
+
+async fn run(command: Command, session: &mut Session) -> Result<(), Problem> {
+    match command {
+        Command::Job(kind) => job::run(&kind, session).await,
+        Command::Jobs(command) => command.run(session).await,
+    }
+}
+
+#[tokio::main(flavor = "current_thread")]
+pub async fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let mut session = Session { global, local: None };
+    let result = run(command, &mut session).await;
+    if let Some(server) = session.local {
+        server.stop().await;
+    }
+    let Err(problem) = result else { return ExitCode::SUCCESS };
+    if !matches!(problem, Problem::JobFailed) {
+        print::problem(&problem, session.global.json);
+    }
+    problem.exit_code().into()
+}

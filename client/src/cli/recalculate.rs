@@ -1,0 +1,160 @@
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+use residex::v1::job_spec::Kind;
+use residex::v1::{self, DeliveryCheck, PersonsFormat, WeightsEstimator, recalculate, residency_index};
+
+use super::Problem;
+use super::files::{file, file_or_job, optional_file};
+use super::kinds::Parameters;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Method {
+    /// Estonia's residency index
+    Index,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Check {
+    VitalEvents,
+    Vanished,
+    Unlinked,
+    MissingSign,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Csv,
+    Parquet,
+}
+
+/// What both kinds of population run can add to their results.
+#[derive(Args)]
+pub struct Extras {
+    /// Also give each person's score and status, which is personal data
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    with_persons: Option<Format>,
+}
+
+impl Extras {
+    pub fn persons_format(&self) -> i32 {
+        match self.with_persons {
+            None => PersonsFormat::Unspecified,
+            Some(Format::Csv) => PersonsFormat::Csv,
+            Some(Format::Parquet) => PersonsFormat::Parquet,
+        }
+        .into()
+    }
+}
+
+pub fn share(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or("give a number from 0 to 1")
+}
+
+/// `NAME=FILE` names a register's sign, unless a file has that very name.
+pub fn signs(arguments: &[String]) -> Vec<v1::SignsFile> {
+    let signs = |argument: &String| {
+        let named =
+            argument.split_once('=').filter(|(name, _)| !name.contains(['/', ':']) && !Path::new(argument).exists());
+        let (sign, path) = named.unwrap_or(("", argument));
+        v1::SignsFile { file: Some(file(path)), sign: sign.into() }
+    };
+    arguments.iter().map(signs).collect()
+}
+
+#[derive(Args)]
+pub struct Recalculate {
+    /// The year whose 1 January the population is for
+    #[arg(long)]
+    year: i32,
+
+    /// The population register at the end of the year before
+    #[arg(long, value_name = "FILE")]
+    persons: String,
+
+    /// The state a year earlier: a baseline, job:ID or name:NAME
+    #[arg(long, value_name = "FILE|JOB")]
+    previous: String,
+
+    /// Signs of life; NAME=FILE is the list of ids in one register
+    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    signs: Vec<String>,
+
+    /// Births, deaths and registered migration
+    #[arg(long, value_name = "FILE")]
+    events: Option<String>,
+
+    /// Each place's county
+    #[arg(long, value_name = "FILE")]
+    places: Option<String>,
+
+    /// Statuses that the office sets itself
+    #[arg(long, value_name = "FILE")]
+    overrides: Option<String>,
+
+    /// How residency is decided
+    #[arg(long, value_enum, default_value = "index")]
+    method: Method,
+
+    /// log-ratio, ratio, simple, or a file of weights [default: log-ratio]
+    #[arg(long, value_name = "KIND|FILE")]
+    weights: Option<String>,
+
+    /// The share of last year's score that is kept [default: 0.8]
+    #[arg(long, value_name = "D", value_parser = share)]
+    stability: Option<f64>,
+
+    /// What one unit of signs adds to the score [default: 0.2]
+    #[arg(long, value_name = "G", value_parser = share)]
+    sign_rate: Option<f64>,
+
+    /// The lowest score of a resident [default: 0.7]
+    #[arg(long, value_name = "C", value_parser = share)]
+    threshold: Option<f64>,
+
+    /// Go on although this check of the delivery fails
+    #[arg(long, value_enum, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
+    accept: Vec<Check>,
+
+    #[command(flatten)]
+    extras: Extras,
+}
+
+impl Recalculate {
+    fn index(&self) -> Result<recalculate::Method, Problem> {
+        let estimator = |estimator: WeightsEstimator| residency_index::Weights::Estimator(estimator.into());
+        let weights = self.weights.as_deref().map(|weights| match weights {
+            "log-ratio" => estimator(WeightsEstimator::LogRatio),
+            "ratio" => estimator(WeightsEstimator::Ratio),
+            "simple" => estimator(WeightsEstimator::Simple),
+            path => residency_index::Weights::WeightsFile(file(path)),
+        });
+        let Recalculate { stability, sign_rate, threshold, .. } = *self;
+        Ok(recalculate::Method::Index(v1::ResidencyIndex { stability, sign_rate, threshold, weights }))
+    }
+}
+
+impl Parameters for Recalculate {
+    fn kind(&self) -> Result<Kind, Problem> {
+        let check = |check: &Check| match check {
+            Check::VitalEvents => DeliveryCheck::VitalEvents,
+            Check::Vanished => DeliveryCheck::Vanished,
+            Check::Unlinked => DeliveryCheck::Unlinked,
+            Check::MissingSign => DeliveryCheck::MissingSign,
+        };
+        Ok(Kind::Recalculate(v1::Recalculate {
+            year: self.year,
+            persons: Some(file(&self.persons)),
+            previous: file_or_job(&self.previous),
+            signs: signs(&self.signs),
+            events: optional_file(&self.events),
+            places: optional_file(&self.places),
+            overrides: optional_file(&self.overrides),
+            method: Some(match self.method {
+                Method::Index => self.index()?,
+            }),
+            accept: self.accept.iter().map(check).map(i32::from).collect(),
+            with_persons: self.extras.persons_format(),
+        }))
+    }
+}

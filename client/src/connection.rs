@@ -1,0 +1,98 @@
+use std::time::Duration;
+
+use residex_proto::v1::file_service_client::FileServiceClient;
+use residex_proto::v1::job_service_client::JobServiceClient;
+use tokio::time::Instant;
+use tonic::transport::{Channel, Endpoint};
+
+use crate::Error;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// A server that answers no ping for this long counts as gone.
+const PING_TIMEOUT: Duration = Duration::from_secs(15);
+const WINDOW_BYTES: u32 = 4 << 20;
+const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
+
+/// A connection to a server. Clones share it.
+///
+/// Once connected, every method rides out a restart of the server, and none does its work twice.
+#[derive(Clone, Debug)]
+pub struct Client {
+    channel: Channel,
+    patience: Duration,
+}
+
+impl Client {
+    /// # Errors
+    ///
+    /// The URL is not valid, or nothing answers there.
+    pub async fn connect(url: &str) -> Result<Client, Error> {
+        let url = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
+        let endpoint = Endpoint::from_shared(url.clone())
+            .map_err(|_| Error::Setup("the server's address is not a URL like http://127.0.0.1:50051".into()))?
+            .connect_timeout(CONNECT_TIMEOUT)
+            .http2_keep_alive_interval(PING_TIMEOUT)
+            .keep_alive_timeout(PING_TIMEOUT)
+            .initial_stream_window_size(WINDOW_BYTES)
+            .initial_connection_window_size(2 * WINDOW_BYTES);
+        let channel = endpoint.connect().await.map_err(|error| Error::unreachable(&error))?;
+        Ok(Client { channel, patience: DEFAULT_PATIENCE })
+    }
+
+    /// Sets how long to keep trying after the server is lost. The default is a minute.
+    pub fn with_patience(self, patience: Duration) -> Client {
+        Client { patience, ..self }
+    }
+
+    pub(crate) fn jobs(&self) -> JobServiceClient<Channel> {
+        JobServiceClient::new(self.channel.clone())
+    }
+
+    pub(crate) fn files(&self) -> FileServiceClient<Channel> {
+        FileServiceClient::new(self.channel.clone())
+    }
+
+    pub(crate) fn outage(&self) -> Outage {
+        Outage { patience: self.patience, since: None }
+    }
+
+    /// Repeats a call, which must be safe to repeat, while the server is unreachable.
+    pub(crate) async fn persist<T, E: Into<Error>, F: Future<Output = Result<T, E>>>(
+        &self,
+        call: impl Fn() -> F,
+    ) -> Result<T, Error> {
+        let mut outage = self.outage();
+        loop {
+            match call().await.map_err(Into::into) {
+                Ok(answer) => return Ok(answer),
+                Err(error) => outage.wait_out(error).await?,
+            }
+        }
+    }
+}
+
+/// The time for which the server has been unreachable.
+pub(crate) struct Outage {
+    patience: Duration,
+    since: Option<Instant>,
+}
+
+impl Outage {
+    pub fn has_begun(&self) -> bool {
+        self.since.is_some()
+    }
+
+    pub fn end(&mut self) {
+        self.since = None;
+    }
+
+    /// Pauses before another try, or gives the error back when there should be none.
+    pub async fn wait_out(&mut self, error: Error) -> Result<(), Error> {
+        let lasted = self.since.get_or_insert_with(Instant::now).elapsed();
+        if !matches!(error, Error::Unreachable(_)) || lasted >= self.patience {
+            return Err(error);
+        }
+        tokio::time::sleep((lasted / 2).clamp(Duration::from_millis(100), Duration::from_secs(2))).await;
+        Ok(())
+    }
+}

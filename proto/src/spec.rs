@@ -1,0 +1,56 @@
+//! What a job's parameters refer to, whatever its kind.
+
+use crate::v1::job_spec::Kind;
+use crate::v1::{InputFile, JobSpec, file_or_job, recalculate, residency_index};
+
+/// The files and jobs that a spec names, each with the name of the flag that gives it.
+#[derive(Default)]
+pub struct References<'a> {
+    pub files: Vec<(&'static str, &'a mut InputFile)>,
+    pub jobs: Vec<(&'static str, &'a mut String)>,
+}
+
+impl<'a> References<'a> {
+    fn files(&mut self, role: &'static str, files: impl IntoIterator<Item = &'a mut InputFile>) {
+        self.files.extend(files.into_iter().map(|file| (role, file)));
+    }
+
+    fn either(&mut self, role: &'static str, input: &'a mut Option<crate::v1::FileOrJob>) {
+        match input.as_mut().and_then(|input| input.source.as_mut()) {
+            Some(file_or_job::Source::File(file)) => self.files.push((role, file)),
+            Some(file_or_job::Source::Job(job)) => self.jobs.push((role, job)),
+            None => {}
+        }
+    }
+}
+
+impl JobSpec {
+    /// The subcommand that submits this kind of job.
+    pub fn kind_name(&self) -> &'static str {
+        match &self.kind {
+            Some(Kind::Recalculate(_)) => "recalculate",
+            None => "unknown",
+        }
+    }
+
+    pub fn references(&mut self) -> References<'_> {
+        let mut found = References::default();
+        match &mut self.kind {
+            Some(Kind::Recalculate(job)) => {
+                found.files("persons", &mut job.persons);
+                found.either("previous", &mut job.previous);
+                found.files("signs", job.signs.iter_mut().flat_map(|signs| &mut signs.file));
+                found.files("events", &mut job.events);
+                found.files("places", &mut job.places);
+                found.files("overrides", &mut job.overrides);
+                if let Some(recalculate::Method::Index(index)) = &mut job.method
+                    && let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights
+                {
+                    found.files("weights", [file]);
+                }
+            }
+            None => {}
+        }
+        found
+    }
+}

@@ -1,0 +1,66 @@
+//! Which status code each error gets. Clients repeat a call only after `UNAVAILABLE`.
+
+use residex_queue::QueueError;
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::jobs::Invalid;
+use crate::store::StoreError;
+
+/// A [`Status`] that the crates' errors convert to with `?`.
+#[derive(Debug)]
+pub struct Refusal(pub Status);
+
+impl From<Refusal> for Status {
+    fn from(refusal: Refusal) -> Status {
+        refusal.0
+    }
+}
+
+impl From<Status> for Refusal {
+    fn from(status: Status) -> Refusal {
+        Refusal(status)
+    }
+}
+
+impl From<QueueError> for Refusal {
+    fn from(error: QueueError) -> Refusal {
+        let code = match error {
+            QueueError::Unavailable(_) => Code::Unavailable,
+            QueueError::Full | QueueError::TooManyJobs(_) => Code::ResourceExhausted,
+            QueueError::Unreadable(_) => Code::DataLoss,
+            QueueError::NoSuchJob(_) => Code::NotFound,
+            QueueError::NameTaken { .. } | QueueError::KeyReused(_) => Code::AlreadyExists,
+            QueueError::WrongState { .. } => Code::FailedPrecondition,
+        };
+        Refusal(Status::new(code, error.to_string()))
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Refusal {
+        Refusal(error.into())
+    }
+}
+
+impl From<StoreError> for Status {
+    fn from(error: StoreError) -> Status {
+        let code = match error {
+            StoreError::Missing(_) | StoreError::Damaged(_) | StoreError::TooNew(_) => Code::DataLoss,
+            StoreError::Full => Code::ResourceExhausted,
+            StoreError::Unavailable(_) | StoreError::Abandoned => Code::Unavailable,
+        };
+        Status::new(code, error.to_string())
+    }
+}
+
+impl From<Invalid> for Refusal {
+    fn from(invalid: Invalid) -> Refusal {
+        let details = ErrorDetails::with_bad_request_violation(&invalid.field, &invalid.reason);
+        Refusal(Status::with_error_details(Code::InvalidArgument, invalid.to_string(), details))
+    }
+}
+
+pub fn unreadable(cause: impl ToString) -> Refusal {
+    QueueError::Unreadable(cause.to_string()).into()
+}

@@ -1,0 +1,98 @@
+//! The calls that answer with a stream.
+
+use std::time::Duration;
+
+use residex_proto::CHUNK_BYTES;
+use residex_proto::v1::{DownloadResultResponse, WatchJobResponse};
+use residex_queue::JobId;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::Status;
+
+use super::status::Refusal;
+use super::{Api, describe};
+use crate::jobs::ResultFile;
+use crate::store::StoreError;
+
+/// A watcher is woken by each event. This only bounds how late it sees a job that was deleted or restored.
+const WATCH_WAIT: Duration = Duration::from_secs(1);
+const READ_BYTES: u64 = 8 << 20;
+
+pub type Stream<T> = ReceiverStream<Result<T, Status>>;
+
+pub struct Sender<T>(mpsc::Sender<Result<T, Status>>);
+
+impl<T> Sender<T> {
+    async fn send(&self, message: T) -> Result<(), Refusal> {
+        self.0.send(Ok(message)).await.map_err(|_| Status::cancelled("the caller left").into())
+    }
+}
+
+/// Runs `produce` until it is done or the caller leaves.
+fn stream<T: Send + 'static, F>(produce: impl FnOnce(Sender<T>) -> F) -> Stream<T>
+where
+    F: Future<Output = Result<(), Refusal>> + Send + 'static,
+{
+    let (sender, receiver) = mpsc::channel(2);
+    let producing = produce(Sender(sender.clone()));
+    tokio::spawn(async move {
+        tokio::select! {
+            produced = producing => {
+                if let Err(refusal) = produced {
+                    let _ = sender.send(Err(refusal.into())).await;
+                }
+            }
+            () = sender.closed() => {}
+        }
+    });
+    ReceiverStream::new(receiver)
+}
+
+impl Api {
+    pub(super) fn watch(&self, id: JobId, after: u64) -> Stream<WatchJobResponse> {
+        let api = self.clone();
+        stream(|sender| async move {
+            let watched = api.node.stopping.run_until_cancelled(api.follow(id, after, &sender)).await;
+            watched.unwrap_or_else(|| Err(Status::unavailable("the server is shutting down").into()))
+        })
+    }
+
+    async fn follow(&self, id: JobId, mut after: u64, sender: &Sender<WatchJobResponse>) -> Result<(), Refusal> {
+        loop {
+            let job = self.node.queue.get(id).await?;
+            // The log is shorter than the caller remembers when Redis has lost its last writes.
+            after = after.min(job.events);
+            let wait = if job.has_ended() { Duration::ZERO } else { WATCH_WAIT };
+            let events = self.node.queue.events(id, after, wait).await?;
+            let caught_up = events.last().is_none_or(|last| last.number >= job.events);
+            for event in events {
+                after = event.number;
+                sender.send(describe::event(event)).await?;
+            }
+            if job.has_ended() && caught_up {
+                return sender
+                    .send(WatchJobResponse { ended: Some(describe::job(&job)?), ..WatchJobResponse::default() })
+                    .await;
+            }
+        }
+    }
+
+    pub(super) fn download(&self, file: ResultFile) -> Stream<DownloadResultResponse> {
+        let store = self.node.store.clone();
+        stream(|sender| async move {
+            let mut hasher = blake3::Hasher::new();
+            for start in (0..file.size).step_by(READ_BYTES as usize) {
+                let mut bytes = store.get_range(&file.key, start..file.size.min(start + READ_BYTES)).await?;
+                hasher.update(&bytes);
+                // The last part waits for the verdict, so that a damaged file never arrives whole.
+                if hasher.count() == file.size && hasher.finalize().to_string() != file.hash {
+                    return Err(StoreError::Damaged(file.key).into());
+                }
+                while !bytes.is_empty() {
+                    sender.send(DownloadResultResponse { chunk: bytes.split_to(bytes.len().min(CHUNK_BYTES)) }).await?;
+                }
+            }
+            Ok(())
+        })
+    }
+}

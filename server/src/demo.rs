@@ -1,0 +1,117 @@
+//! A tour of the product: a private server, a synthetic register, and the client library talking gRPC to it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use clap::{Args, Command, FromArgMatches};
+use residex::Client;
+use residex_proto::v1::job_spec::Kind;
+use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job};
+
+use crate::node::Node;
+use crate::synth::{self, FIRST_YEAR};
+use crate::{config, jobs::grouped};
+
+const PERSONS: u64 = 150_000;
+const YEARS: i32 = 3;
+
+#[derive(Args)]
+#[group(id = "demo")]
+pub struct Options {
+    /// Keep the register and every job's results in this new or empty folder
+    #[arg(long, env = "RESIDEX_OUT", value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+/// The server's defaults, whatever the environment says: the demo must never reach a real Redis or store.
+fn private_server(data: &Path) -> anyhow::Result<config::Serve> {
+    let flags = config::Serve::augment_args(Command::new("serve")).mut_args(|flag| flag.env(None));
+    let matches = flags.try_get_matches_from(["serve"])?;
+    Ok(config::Serve { listen: "127.0.0.1:0".into(), data: data.into(), ..config::Serve::from_arg_matches(&matches)? })
+}
+
+pub async fn run(options: Options) -> anyhow::Result<()> {
+    let scratch = tempfile::tempdir().context("cannot create a temporary folder")?;
+    let out = options.out.clone().unwrap_or_else(|| scratch.path().join("out"));
+    let register = out.join("register");
+    println!("Making a synthetic register of {} persons over {YEARS} years. Nobody in it is real.", grouped(PERSONS));
+    let truths =
+        synth::write(&synth::Options { folder: register.clone(), persons: PERSONS, years: YEARS, signs: 27, seed: 1 })?;
+
+    let (node, address) = Node::listen(&private_server(&scratch.path().join("server"))?).await?;
+    let tour = async {
+        let demo = Demo { client: Client::connect(&format!("http://{address}")).await?, register, out };
+        demo.tour(&truths).await
+    };
+    let toured = tour.await;
+    node.stop().await;
+    toured?;
+    match options.out {
+        Some(out) => println!("\nThe register and the results are in {}.", out.display()),
+        None => println!("\nTo keep the register and the results, add --out DIR."),
+    }
+    Ok(())
+}
+
+struct Demo {
+    client: Client,
+    register: PathBuf,
+    out: PathBuf,
+}
+
+impl Demo {
+    async fn file(&self, name: &str) -> anyhow::Result<Option<InputFile>> {
+        Ok(Some(InputFile { name: name.into(), ..self.client.upload(&self.register.join(name)).await? }))
+    }
+
+    /// Runs a job to its end, and saves its results.
+    async fn job(&self, folder: &str, kind: Kind) -> anyhow::Result<(String, v1::Outcome)> {
+        let spec = v1::JobSpec { kind: Some(kind), ..v1::JobSpec::default() };
+        let job = self.client.submit(v1::SubmitJobRequest { spec: Some(spec), ..Default::default() }).await?;
+        let job = self.client.watch(&job.id, |_| {}).await?;
+        let Some(outcome) = job.outcome.clone() else {
+            bail!("{folder} failed: {}", job.failure.unwrap_or_default().message)
+        };
+        self.client.save_results(&job, &self.out.join(folder), false).await?;
+        Ok((job.id, outcome))
+    }
+
+    async fn recalculation(&self, year: i32, previous: Option<&String>) -> anyhow::Result<v1::Recalculate> {
+        let previous = match previous {
+            Some(job) => Some(file_or_job::Source::Job(job.clone())),
+            None => self.file("baseline.csv").await?.map(file_or_job::Source::File),
+        };
+        Ok(v1::Recalculate {
+            year,
+            persons: self.file(&format!("{year}/persons.csv")).await?,
+            previous: Some(FileOrJob { source: previous }),
+            signs: vec![v1::SignsFile { file: self.file(&format!("{year}/signs.csv")).await?, sign: String::new() }],
+            events: self.file(&format!("{year}/events.csv")).await?,
+            overrides: self.file(&format!("{year}/overrides.csv")).await?,
+            places: self.file("places.csv").await?,
+            ..v1::Recalculate::default()
+        })
+    }
+
+    async fn tour(&self, truths: &[synth::Truth]) -> anyhow::Result<()> {
+        println!("\nEstonia's residency index, year after year from the census of {FIRST_YEAR}");
+        let mut runs = Vec::new();
+        for truth in truths {
+            let recalculation = self.recalculation(truth.year, runs.last()).await?;
+            let (id, outcome) = self.job(&format!("{}/index", truth.year), Kind::Recalculate(recalculation)).await?;
+            compare(&format!("population {}", truth.year), &outcome, "population", truth.population);
+            runs.push(id);
+        }
+        Ok(())
+    }
+}
+
+fn compare(label: &str, outcome: &v1::Outcome, figure: &str, truth: u64) {
+    let estimate = outcome.figures.get(figure).copied().unwrap_or(f64::NAN);
+    let error = 100.0 * (estimate / truth as f64 - 1.0);
+    println!(
+        "  {label:<20} estimate {:>8}   synthetic truth {:>8}   {error:+.1}%",
+        grouped(estimate as i64),
+        grouped(truth)
+    );
+}

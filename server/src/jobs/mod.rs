@@ -1,0 +1,75 @@
+//! The kinds of job. Each has a request that is checked at submission, and a function that a [`Driver`] runs.
+
+mod inputs;
+mod outcome;
+mod population;
+mod publish;
+mod recalculate;
+mod register;
+mod request;
+
+pub use outcome::{Outcome, ResultFile};
+use prost::Message;
+pub use publish::grouped;
+pub use request::Invalid;
+use residex_proto::v1::JobSpec;
+use residex_proto::v1::job_spec::Kind;
+use residex_queue::{Decision, Job, Report, State, Work};
+
+use crate::engine::{Attempt, Driver, Runner, Stop, runner};
+use crate::shards::BUCKETS;
+
+/// A job's parameters, once they are known to be valid.
+enum Request {
+    Recalculate(recalculate::Request),
+}
+
+impl Request {
+    fn parse(spec: &JobSpec) -> Result<Request, Invalid> {
+        if spec.shards as usize > BUCKETS {
+            return Err(Invalid::new("shards", format!("must be at most {BUCKETS}")));
+        }
+        match request::required("kind", &spec.kind)? {
+            Kind::Recalculate(job) => recalculate::Request::parse(job, spec.shards).map(Request::Recalculate),
+        }
+    }
+
+    fn run(&self, driver: &Driver) -> Result<Outcome, Stop> {
+        match self {
+            Request::Recalculate(request) => request.run(driver),
+        }
+    }
+}
+
+fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
+    [
+        runner::<register::Split>(),
+        runner::<register::Parse>(),
+        runner::<register::Link>(),
+        runner::<register::Relatives>(),
+        runner::<recalculate::ScoreIndex>(),
+        runner::<population::Export>(),
+    ]
+    .into_iter()
+}
+
+/// Finds the faults in a job's parameters that show without reading any file.
+pub fn validate(spec: &JobSpec) -> Result<(), Invalid> {
+    Request::parse(spec).map(drop)
+}
+
+pub fn spec_of(job: &Job) -> Result<JobSpec, prost::DecodeError> {
+    JobSpec::decode(&job.submission.spec.0[..])
+}
+
+/// Does a deciding task, or a part of a stage.
+pub fn perform(attempt: &Attempt, work: Work) -> Result<Report, Stop> {
+    if let (Work::Part(part), State::Working(stage)) = (work, &attempt.job.state) {
+        let unknown = || Stop::Defect(format!("there is no stage {}", stage.name));
+        let (_, run) = stages().find(|(name, _)| *name == stage.name).ok_or_else(unknown)?;
+        return run(attempt, &stage.input, part as usize).map(Report::Done);
+    }
+    let spec = spec_of(&attempt.job).map_err(|error| Stop::Defect(error.to_string()))?;
+    let request = Request::parse(&spec).map_err(|invalid| Stop::Refused(invalid.to_string()))?;
+    Ok(Report::Decided(Decision::Succeed(request.run(&Driver::resume(attempt)?)?.encode()?)))
+}

@@ -1,0 +1,149 @@
+//! A year's population, by either method.
+
+mod index;
+
+pub use index::ScoreIndex;
+use residex_methods::checks::{self, Check, Finding};
+use residex_proto::v1::{self, DeliveryCheck};
+use residex_tables::write::PersonsFormat;
+use serde_json::json;
+
+use super::inputs::{File, FileOrJob, Ledger};
+use super::outcome::{Earlier, Outcome};
+use super::population::{self, Pass, Run};
+use super::publish::Publication;
+use super::register::{self, Previous, Register, Signs};
+use super::request::{self, Invalid};
+use crate::engine::{Driver, Stop};
+
+pub struct Request {
+    year: i32,
+    shards: u32,
+    persons: File,
+    previous: FileOrJob,
+    signs: Vec<Signs>,
+    events: Option<File>,
+    places: Option<File>,
+    overrides: Option<File>,
+    method: index::Request,
+    accept: Vec<Check>,
+    with_persons: Option<PersonsFormat>,
+}
+
+fn check(value: i32) -> Result<Check, Invalid> {
+    match request::choice("accept", value)? {
+        DeliveryCheck::Unspecified => Err(Invalid::new("accept", "must name a check")),
+        DeliveryCheck::VitalEvents => Ok(Check::VitalEvents),
+        DeliveryCheck::Vanished => Ok(Check::Vanished),
+        DeliveryCheck::Unlinked => Ok(Check::Unlinked),
+        DeliveryCheck::MissingSign => Ok(Check::MissingSign),
+    }
+}
+
+impl Request {
+    pub fn parse(job: &v1::Recalculate, shards: u32) -> Result<Request, Invalid> {
+        Ok(Request {
+            year: request::year("year", job.year)?,
+            shards,
+            persons: File::required("persons", &job.persons)?,
+            previous: FileOrJob::parse("previous", &job.previous)?,
+            signs: register::parse_signs(&job.signs)?,
+            events: File::optional("events", &job.events)?,
+            places: File::optional("places", &job.places)?,
+            overrides: File::optional("overrides", &job.overrides)?,
+            method: match &job.method {
+                Some(v1::recalculate::Method::Index(index)) => index::Request::parse(index)?,
+                None => index::Request::parse(&v1::ResidencyIndex::default())?,
+            },
+            accept: job.accept.iter().map(|&value| check(value)).collect::<Result<_, _>>()?,
+            with_persons: population::persons_format(job.with_persons)?,
+        })
+    }
+
+    pub fn run(&self, driver: &Driver) -> Result<Outcome, Stop> {
+        let mut ledger = Ledger::default();
+        let earlier;
+        let previous = match &self.previous {
+            FileOrJob::File(file) => Previous::File(file),
+            FileOrJob::Job(id) => {
+                earlier = self.last_years_run(driver, id)?;
+                Previous::Job(id, &earlier)
+            }
+        };
+        let register = Register {
+            year: self.year,
+            shards: self.shards,
+            persons: &self.persons,
+            previous: Some(previous),
+            signs: &self.signs,
+            events: self.events.as_ref(),
+            overrides: self.overrides.as_ref(),
+            places: self.places.as_ref(),
+        };
+        let given_weights = self.method.read_weights(driver.attempt, &mut ledger)?;
+        let frame = register.link(driver, &mut ledger)?;
+        ledger.check()?;
+        // A bad delivery of signs would otherwise show only as weights that cannot be estimated.
+        let weights = self.method.weights(&frame, given_weights, &mut ledger).or_else(|stop| {
+            let checked = frame.counts.definite_residents() >= checks::SMALLEST_CHECKED;
+            self.waived(if checked { frame.delivery.findings() } else { Vec::new() }).and(Err(stop))
+        })?;
+        let pass = Pass {
+            year: self.year,
+            shards: frame.shards,
+            persons: frame.persons.clone(),
+            places: frame.places.count(),
+        };
+        let scored = self.method.score(driver, pass, &frame, weights, &mut ledger)?;
+
+        let waived = self.waived(checks::findings(&scored.counted.tally, &frame.delivery))?;
+        ledger
+            .warnings
+            .extend(waived.iter().map(|found| format!("the check {} was waived: {}", found.check.name(), found.saw)));
+        let mut parameters = json!({
+            "year": self.year,
+            "shards": frame.shards.count(),
+            "accept": self.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
+            "waived": waived.iter().map(|found| found.check.name()).collect::<Vec<_>>(),
+        });
+        self.method.describe(&mut parameters);
+        let mut out = Publication::new(driver.attempt, ledger, parameters);
+        let run = Run::new(frame, scored.method, &scored.counted);
+        population::publish(driver, &mut out, &run, &scored.counted.tally, self.with_persons)?;
+        out.table(&scored.table);
+        out.finish()
+    }
+
+    fn last_years_run(&self, driver: &Driver, id: &str) -> Result<Run, Stop> {
+        let run = Earlier::<Run>::load(driver.attempt, "previous", id)?.product;
+        if run.year != self.year - 1 {
+            let (year, found) = (self.year, run.year);
+            let cause =
+                format!("--previous is job {id}, the run for {found}, but a run for {year} starts from {}", year - 1);
+            return Err(Stop::Refused(format!("{cause}; check --year and --previous")));
+        }
+        Ok(run)
+    }
+
+    /// The findings, if the user has accepted them all.
+    fn waived(&self, findings: Vec<Finding>) -> Result<Vec<Finding>, Stop> {
+        let refusal = |found: &Finding| {
+            let name = found.check.name();
+            format!(
+                "the delivery check {name} failed: {}; check the files, or give --accept {name} if that is right",
+                found.saw
+            )
+        };
+        let refusals: Vec<String> =
+            findings.iter().filter(|found| !self.accept.contains(&found.check)).map(refusal).collect();
+        if refusals.is_empty() { Ok(findings) } else { Err(Stop::Refused(refusals.join("\n"))) }
+    }
+}
+
+/// What a method makes of a frame.
+struct Scored {
+    counted: population::Counted,
+    method: population::Method,
+    /// The weights or the thresholds.
+    table: residex_tables::write::ResultTable<'static>,
+}

@@ -1,0 +1,124 @@
+//! Starts a process's parts, and owns its shutdown.
+
+use std::io::{Read, Write};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use residex_queue::Queue;
+use residex_queue::backend::{Embedded, Redis};
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::store::{Store, create_private_folder};
+use crate::{api, config, telemetry, worker};
+
+/// After the drain, how long abandoned tasks get to hand themselves back.
+const RELEASE_TIME: Duration = Duration::from_secs(3);
+
+/// What every part of a process shares.
+#[derive(Clone)]
+pub struct Node {
+    pub queue: Queue,
+    pub store: Store,
+    pub options: config::Node,
+    pub stopping: CancellationToken,
+    parts: TaskTracker,
+}
+
+impl Node {
+    async fn start(queue: Queue, store: Store, options: &config::Node) -> anyhow::Result<Node> {
+        queue.backend().now().await?;
+        let node = Node {
+            queue,
+            store,
+            options: options.clone(),
+            stopping: CancellationToken::new(),
+            parts: TaskTracker::new(),
+        };
+        if options.slots() > 0 {
+            node.parts.spawn(worker::run(node.clone()));
+        }
+        Ok(node)
+    }
+
+    /// Starts a process that serves the API, and says where.
+    pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr)> {
+        let queue = match &options.redis {
+            Some(url) => Queue::new(Redis::new(url)?),
+            None if options.node.slots() == 0 => bail!("with --workers 0 and no --redis, nothing could ever run a job"),
+            None => {
+                create_private_folder(&options.data)?;
+                Queue::new(Embedded::open(&options.data.join("queue.redb"))?)
+            }
+        };
+        let store =
+            Store::open(&options.store.clone().unwrap_or_else(|| options.data.join("store").display().to_string()))?;
+        let listener =
+            TcpListener::bind(&options.listen).await.with_context(|| format!("cannot listen on {}", options.listen))?;
+        let address = listener.local_addr()?;
+        let node = Node::start(queue, store, &options.node).await?;
+        node.parts.spawn(api::serve(node.clone(), listener).await?);
+        Ok((node, address))
+    }
+
+    /// Lets running work finish, for no longer than the drain.
+    pub async fn stop(self) {
+        self.stopping.cancel();
+        self.parts.close();
+        if tokio::time::timeout(self.options.drain + RELEASE_TIME, self.parts.wait()).await.is_err() {
+            tracing::warn!("stopping with work unfinished; other workers will take it over");
+        }
+    }
+}
+
+/// Listens from the call on, so that an early signal is not missed.
+fn asked_to_stop() -> std::io::Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    let (mut terminate, mut interrupt) = {
+        use tokio::signal::unix::{SignalKind, signal};
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
+    };
+    #[cfg(windows)]
+    let (mut terminate, mut interrupt) = (tokio::signal::windows::ctrl_close()?, tokio::signal::windows::ctrl_c()?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+async fn run_until(signal: impl Future<Output = ()>, node: Node, ready: &str) {
+    // Scripts wait for this line. A closed standard output is no reason to stop.
+    let _ = writeln!(std::io::stdout(), "{ready}");
+    node.stopping.run_until_cancelled(signal).await;
+    tracing::info!("stopping");
+    node.stop().await;
+}
+
+pub async fn serve(options: config::Serve) -> anyhow::Result<()> {
+    let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-api")?, asked_to_stop()?);
+    let (node, address) = Node::listen(&options).await?;
+    if options.private {
+        let stopping = node.stopping.clone();
+        std::thread::spawn(move || {
+            let _ = std::io::stdin().read_to_end(&mut Vec::new());
+            stopping.cancel();
+        });
+    }
+    run_until(signal, node, &format!("listening on http://{address}")).await;
+    Ok(())
+}
+
+pub async fn work(options: config::Worker) -> anyhow::Result<()> {
+    if options.node.slots() == 0 {
+        bail!("a worker needs --workers 1 or more");
+    }
+    let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-worker")?, asked_to_stop()?);
+    let node =
+        Node::start(Queue::new(Redis::new(&options.redis)?), Store::open(&options.store)?, &options.node).await?;
+    run_until(signal, node, "working").await;
+    Ok(())
+}

@@ -1,0 +1,145 @@
+//! The store as computing threads see it.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt};
+use object_store::path::Path;
+use object_store::{MultipartUpload, ObjectStoreExt, PutPayload};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::{Encoding, Store, StoreError};
+
+/// Reads in flight at once, which hides an S3 server's latency.
+const PARALLEL_READS: usize = 16;
+/// S3 takes parts of 5 MiB or more, and at most 10,000 of them.
+const PART_BYTES: usize = 8 << 20;
+
+/// Every call fails once the task is abandoned. As all work reads or writes often, that is how it stops.
+#[derive(Clone)]
+pub struct BlockingStore {
+    store: Store,
+    runtime: Handle,
+    abandoned: CancellationToken,
+}
+
+impl BlockingStore {
+    pub fn new(store: &Store, abandoned: CancellationToken) -> BlockingStore {
+        BlockingStore { store: store.clone(), runtime: Handle::current(), abandoned }
+    }
+
+    pub fn check_wanted(&self) -> Result<(), StoreError> {
+        if self.abandoned.is_cancelled() { Err(StoreError::Abandoned) } else { Ok(()) }
+    }
+
+    pub fn wait<'a, T, F>(&'a self, operation: impl FnOnce(&'a Store) -> F) -> Result<T, StoreError>
+    where
+        F: Future<Output = Result<T, StoreError>>,
+    {
+        self.check_wanted()?;
+        self.runtime.block_on(operation(&self.store))
+    }
+
+    pub fn put(&self, key: &str, payload: impl Into<PutPayload>) -> Result<(), StoreError> {
+        self.wait(|store| store.put(key, payload))
+    }
+
+    pub fn save<T: Serialize>(&self, key: &str, encoding: Encoding, value: &T) -> Result<(), StoreError> {
+        self.wait(|store| store.save(key, encoding, value))
+    }
+
+    pub fn load<T: DeserializeOwned>(&self, key: &str) -> Result<T, StoreError> {
+        self.wait(|store| store.load(key))
+    }
+
+    pub fn load_all<T: DeserializeOwned>(&self, keys: &[String]) -> Result<Vec<T>, StoreError> {
+        self.wait(|store| futures::stream::iter(keys).map(|key| store.load(key)).buffered(PARALLEL_READS).try_collect())
+    }
+
+    pub fn get_ranges(&self, ranges: &[(&str, Range<u64>)]) -> Result<Vec<Bytes>, StoreError> {
+        self.wait(|store| {
+            let reads = futures::stream::iter(ranges).map(|(key, range)| store.get_range(key, range.clone()));
+            reads.buffered(PARALLEL_READS).try_collect()
+        })
+    }
+
+    /// For an object too large to hold. It exists only once the writer is finished.
+    pub fn writer(&self, key: &str) -> ObjectWriter {
+        ObjectWriter { store: self.clone(), key: key.to_owned(), upload: None, part: Vec::new(), part_bytes: 0 }
+    }
+}
+
+pub struct ObjectWriter {
+    store: BlockingStore,
+    key: String,
+    upload: Option<Box<dyn MultipartUpload>>,
+    part: Vec<Bytes>,
+    part_bytes: usize,
+}
+
+impl ObjectWriter {
+    pub fn push(&mut self, mut bytes: Bytes) -> Result<(), StoreError> {
+        while !bytes.is_empty() {
+            // Some S3 servers insist on parts of equal size.
+            let taken = bytes.split_to(bytes.len().min(PART_BYTES - self.part_bytes));
+            self.part_bytes += taken.len();
+            self.part.push(taken);
+            if self.part_bytes == PART_BYTES {
+                self.send_part()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn send_part(&mut self) -> Result<(), StoreError> {
+        let (key, slot, part) = (&self.key, &mut self.upload, self.part.drain(..).collect());
+        self.part_bytes = 0;
+        self.store.wait(|store| async move {
+            let upload = match slot {
+                Some(upload) => upload,
+                None => {
+                    let started = store.for_writing(key).put_multipart(&Path::from(key.as_str())).await;
+                    slot.insert(started.map_err(|error| StoreError::of(key, error))?)
+                }
+            };
+            upload.put_part(part).await.map_err(|error| StoreError::of(key, error))
+        })
+    }
+
+    pub fn finish(mut self) -> Result<(), StoreError> {
+        if self.upload.is_some() && self.part_bytes > 0 {
+            self.send_part()?;
+        }
+        match &mut self.upload {
+            Some(upload) => self
+                .store
+                .wait(|_| async { upload.complete().await.map_err(|error| StoreError::of(&self.key, error)) })?,
+            None => return self.store.put(&self.key, self.part.drain(..).collect::<PutPayload>()),
+        };
+        self.upload = None;
+        Ok(())
+    }
+}
+
+impl Write for ObjectWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.push(Bytes::copy_from_slice(bytes))?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for ObjectWriter {
+    fn drop(&mut self) {
+        if let Some(mut upload) = self.upload.take() {
+            self.store.runtime.spawn(async move { upload.abort().await });
+        }
+    }
+}

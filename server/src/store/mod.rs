@@ -1,0 +1,165 @@
+//! The object store: a folder or a bucket that holds everything large or personal. Objects never change.
+
+mod blocking;
+pub mod keys;
+mod seal;
+pub mod uploads;
+
+use std::io;
+use std::ops::Range;
+use std::path::Path as FilePath;
+use std::sync::Arc;
+
+use anyhow::Context;
+pub use blocking::{BlockingStore, ObjectWriter};
+use bytes::Bytes;
+use futures::TryStreamExt;
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
+pub use seal::{Encoding, checksum};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("{0} is missing from the store")]
+    Missing(String),
+    #[error("{0} in the store is damaged")]
+    Damaged(String),
+    #[error("a later release wrote {0} in the store; upgrade this one")]
+    TooNew(String),
+    #[error("the store is full")]
+    Full,
+    #[error("the store is unavailable: {0}")]
+    Unavailable(String),
+    #[error("the task is no longer wanted")]
+    Abandoned,
+}
+
+impl StoreError {
+    fn of(key: &str, error: object_store::Error) -> StoreError {
+        let causes = std::iter::successors(Some(&error as &(dyn std::error::Error + 'static)), |error| error.source());
+        let mut kinds = causes.filter_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind);
+        let full = [io::ErrorKind::StorageFull, io::ErrorKind::QuotaExceeded, io::ErrorKind::FileTooLarge];
+        match &error {
+            object_store::Error::NotFound { .. } => StoreError::Missing(key.to_owned()),
+            _ if kinds.any(|kind| full.contains(&kind)) => StoreError::Full,
+            _ => StoreError::Unavailable(error.to_string()),
+        }
+    }
+}
+
+impl From<StoreError> for io::Error {
+    fn from(error: StoreError) -> io::Error {
+        io::Error::other(error)
+    }
+}
+
+impl From<io::Error> for StoreError {
+    fn from(error: io::Error) -> StoreError {
+        error.downcast().unwrap_or_else(|other| StoreError::Unavailable(other.to_string()))
+    }
+}
+
+/// `None` for an object that is not there.
+pub fn optional<T>(result: Result<T, StoreError>) -> Result<Option<T>, StoreError> {
+    match result {
+        Err(StoreError::Missing(_)) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+#[derive(Clone)]
+pub struct Store {
+    /// Waits until a write is on disk.
+    durable: Arc<dyn ObjectStore>,
+    /// The same objects, for what can be made again and has a checksum.
+    quick: Arc<dyn ObjectStore>,
+}
+
+impl Store {
+    pub fn open(location: &str) -> anyhow::Result<Store> {
+        let folder = FilePath::new(location);
+        create_private_folder(folder)?;
+        let open =
+            || LocalFileSystem::new_with_prefix(folder).with_context(|| format!("cannot open the store {location}"));
+        Ok(Store { durable: Arc::new(open()?.with_fsync(true)), quick: Arc::new(open()?) })
+    }
+
+    fn for_writing(&self, key: &str) -> &Arc<dyn ObjectStore> {
+        if keys::is_replaceable(key) { &self.quick } else { &self.durable }
+    }
+
+    pub async fn put(&self, key: &str, payload: impl Into<PutPayload>) -> Result<(), StoreError> {
+        self.for_writing(key)
+            .put(&Path::from(key), payload.into())
+            .await
+            .map(drop)
+            .map_err(|error| StoreError::of(key, error))
+    }
+
+    pub async fn get(&self, key: &str) -> Result<Bytes, StoreError> {
+        let path = Path::from(key);
+        async { self.quick.get(&path).await?.bytes().await }.await.map_err(|error| StoreError::of(key, error))
+    }
+
+    /// Exactly these bytes. An object that ends before them is damaged.
+    pub async fn get_range(&self, key: &str, range: Range<u64>) -> Result<Bytes, StoreError> {
+        let read = self.quick.get_ranges(&Path::from(key), std::slice::from_ref(&range)).await;
+        match read.map(|mut parts| parts.pop()) {
+            Ok(Some(bytes)) if bytes.len() as u64 == range.end - range.start => Ok(bytes),
+            Err(error) if self.head(key).await?.size >= range.end => Err(StoreError::of(key, error)),
+            _ => Err(StoreError::Damaged(key.to_owned())),
+        }
+    }
+
+    pub async fn head(&self, key: &str) -> Result<ObjectMeta, StoreError> {
+        self.quick.head(&Path::from(key)).await.map_err(|error| StoreError::of(key, error))
+    }
+
+    pub async fn save<T: Serialize>(&self, key: &str, encoding: Encoding, value: &T) -> Result<(), StoreError> {
+        self.put(key, encoding.seal(value)?).await
+    }
+
+    pub async fn load<T: DeserializeOwned>(&self, key: &str) -> Result<T, StoreError> {
+        seal::unseal(key, &self.get(key).await?)
+    }
+
+    /// Every object below a folder.
+    pub async fn list(&self, folder: &str) -> Result<Vec<ObjectMeta>, StoreError> {
+        self.quick.list(Some(&Path::from(folder))).try_collect().await.map_err(|error| StoreError::of(folder, error))
+    }
+
+    /// Removing what is not there succeeds.
+    pub async fn delete(&self, key: &str) -> Result<(), StoreError> {
+        optional(self.quick.delete(&Path::from(key)).await.map_err(|error| StoreError::of(key, error))).map(drop)
+    }
+
+    /// Drops the cache entry or upload that an error shows to be unsound, so that the next job makes it anew.
+    pub async fn forget_if_replaceable(&self, error: &StoreError) {
+        let (StoreError::Missing(key) | StoreError::Damaged(key)) = error else { return };
+        let marker =
+            keys::cache_entry_of(key).map(keys::cache_index).or(key.starts_with(keys::FILES).then(|| key.clone()));
+        if let Some(marker) = marker
+            && let Err(error) = self.delete(&marker).await
+        {
+            tracing::warn!(%error, marker, "cannot drop a damaged object");
+        }
+    }
+
+    pub async fn delete_folder(&self, folder: &str) -> Result<(), StoreError> {
+        for object in self.list(folder).await? {
+            self.delete(object.location.as_ref()).await?;
+        }
+        Ok(())
+    }
+}
+
+/// A new folder is closed to other users, since it will hold personal data.
+pub fn create_private_folder(folder: &FilePath) -> anyhow::Result<()> {
+    let mut builder = std::fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder).with_context(|| format!("cannot create the folder {}", folder.display()))
+}

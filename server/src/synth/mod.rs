@@ -1,0 +1,218 @@
+//! A synthetic register with a known truth. Nobody in it is real.
+
+mod country;
+mod life;
+
+use std::fmt::Display;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use clap::Args;
+use country::{Municipality, PARTNERS, Register};
+pub use life::FIRST_YEAR;
+use life::{Inhabitant, Simulation};
+use rand::RngExt;
+
+#[derive(Args, Clone, Debug)]
+#[group(id = "synth")]
+pub struct Options {
+    /// A new or empty folder to write to
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+
+    /// Persons in the baseline of 1 January 2015, those abroad included
+    #[arg(long, value_name = "N", default_value_t = 100_000, value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
+    pub persons: u64,
+
+    /// Years to run, from 2016 on
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(i32).range(1..=50))]
+    pub years: i32,
+
+    /// Registers that give signs of life
+    #[arg(long, value_name = "N", default_value_t = 27, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub signs: u16,
+
+    /// The same seed gives the same files
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+}
+
+/// What really happened, up to 1 January of a run's year.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Truth {
+    pub year: i32,
+    pub population: u64,
+    pub immigration: u64,
+    pub emigration: u64,
+}
+
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    let truths = write(options)?;
+    println!("Wrote a synthetic register to {}. Its truth:", options.folder.display());
+    for Truth { year, population, immigration, emigration } in truths {
+        println!("  {year}: {population} residents, after {immigration} immigrants and {emigration} emigrants");
+    }
+    Ok(())
+}
+
+pub fn write(options: &Options) -> anyhow::Result<Vec<Truth>> {
+    let folder = &options.folder;
+    if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
+        bail!("{} is not empty; give a new folder, so that no real file is overwritten", folder.display());
+    }
+    Writer::create(options)
+        .and_then(|writer| writer.fill(options))
+        .with_context(|| format!("cannot write to {}", folder.display()))
+}
+
+fn table(folder: &Path, name: &str, header: &str) -> io::Result<BufWriter<File>> {
+    fs::create_dir_all(folder)?;
+    let mut file = BufWriter::with_capacity(1 << 16, File::create(folder.join(name))?);
+    writeln!(file, "{header}").map(|()| file)
+}
+
+/// Prints nothing for `None`.
+struct Cell<T>(Option<T>);
+
+impl<T: Display> Display for Cell<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.as_ref().map_or(Ok(()), |value| value.fmt(f))
+    }
+}
+
+struct YearFiles {
+    /// Persons, signs, events, overrides and truth.
+    tables: [BufWriter<File>; 5],
+    truth: Truth,
+    arrivals: [u64; PARTNERS.len()],
+}
+
+struct Writer {
+    simulation: Simulation,
+    municipalities: Vec<Municipality>,
+    registers: Vec<Register>,
+    baseline: BufWriter<File>,
+    years: Vec<YearFiles>,
+}
+
+impl Writer {
+    fn create(options: &Options) -> io::Result<Writer> {
+        let year_files = |year: i32| {
+            let table = |name, header| table(&options.folder.join(year.to_string()), name, header);
+            let tables = [
+                table(
+                    "persons.csv",
+                    "person_id,sex,birth_date,registered,place,census_place,mother_id,father_id,spouse_id,address",
+                )?,
+                table("signs.csv", "person_id,sign")?,
+                table("events.csv", "person_id,event,date")?,
+                table("overrides.csv", "person_id,status")?,
+                table("truth.csv", "person_id,resident")?,
+            ];
+            Ok(YearFiles { tables, truth: Truth { year, ..Truth::default() }, arrivals: Default::default() })
+        };
+        let municipalities = country::municipalities();
+        Ok(Writer {
+            simulation: Simulation::new(options.seed, &municipalities),
+            municipalities,
+            registers: country::registers(options.signs.into()),
+            baseline: table(&options.folder, "baseline.csv", "person_id,sex,birth_date,registered,place,score")?,
+            years: (1..=options.years).map(|offset| year_files(FIRST_YEAR + offset)).collect::<io::Result<_>>()?,
+        })
+    }
+
+    fn fill(mut self, options: &Options) -> io::Result<Vec<Truth>> {
+        let mut left = options.persons as usize;
+        while left > 0 {
+            let mut members = self.simulation.household();
+            members.truncate(left);
+            left -= members.len();
+            members.iter().try_for_each(|member| self.write_baseline(member))?;
+            for year in 0..self.years.len() {
+                self.simulation.begin_year(&mut members, FIRST_YEAR + year as i32);
+                members
+                    .iter_mut()
+                    .filter(|member| member.alive)
+                    .try_for_each(|member| self.write_year(member, year))?;
+            }
+        }
+        self.baseline.flush()?;
+        self.years.iter_mut().flat_map(|year| &mut year.tables).try_for_each(Write::flush)?;
+        self.write_aggregates(&options.folder)?;
+        Ok(self.years.iter().map(|year| year.truth).collect())
+    }
+
+    fn write_baseline(&mut self, person: &Inhabitant) -> io::Result<()> {
+        let place = (person.registered && person.addressed).then_some(person.home.place).or(person.census_place);
+        let place = Cell(place.map(|place| &self.municipalities[place].code));
+        // A census misses a few residents.
+        let score = u8::from(person.present && self.simulation.chance(0.995));
+        writeln!(
+            self.baseline,
+            "{},{},{},{},{place},{score}",
+            person.id,
+            person.sex.name(),
+            person.birth,
+            u8::from(person.registered)
+        )
+    }
+
+    fn write_year(&mut self, person: &mut Inhabitant, offset: usize) -> io::Result<()> {
+        let (year, id, simulation) = (FIRST_YEAR + offset as i32, person.id, &mut self.simulation);
+        let lived = simulation.live(person, year);
+        let YearFiles { tables: [persons, signs, events, overrides, residents], truth, arrivals } =
+            &mut self.years[offset];
+
+        let home = (person.registered && person.addressed).then_some(person.home);
+        let [place, census] = [home.map(|home| home.place), person.census_place]
+            .map(|at| Cell(at.map(|at| &self.municipalities[at].code)));
+        let ([mother, father, spouse], address) = (person.relatives.map(Cell), Cell(home.map(|home| home.address)));
+        let (sex, birth, registered) = (person.sex.name(), person.birth, u8::from(person.registered));
+        writeln!(persons, "{id},{sex},{birth},{registered},{place},{census},{mother},{father},{spouse},{address}")?;
+        lived.events.iter().try_for_each(|(event, date)| writeln!(events, "{id},{event},{date}"))?;
+
+        // Some residents hardly touch any register.
+        let activity = if simulation.chance(0.04) { 0.15 } else { 1.0 };
+        for register in self.registers.iter().filter(|register| register.ages.contains(&(year - birth.year()))) {
+            if simulation.chance(lived.inside * activity * register.inside + (1.0 - lived.inside) * register.abroad) {
+                writeln!(signs, "{id},{}", register.name)?;
+            }
+        }
+        if person.present && simulation.chance(0.008) {
+            writeln!(overrides, "{id},resident")?;
+        }
+        if person.alive {
+            writeln!(residents, "{id},{}", u8::from(person.present))?;
+        }
+        truth.population += u64::from(person.present);
+        truth.immigration += u64::from(lived.immigrated);
+        truth.emigration += u64::from(lived.emigrated);
+        if lived.emigrated {
+            let mut drawn: f64 = simulation.random.random();
+            let destination = PARTNERS.iter().position(|(_, share)| {
+                drawn -= share;
+                drawn < 0.0
+            });
+            destination.into_iter().for_each(|partner| arrivals[partner] += 1);
+        }
+        Ok(())
+    }
+
+    fn write_aggregates(&self, folder: &Path) -> io::Result<()> {
+        let mut places = table(folder, "places.csv", "place,name,county,settlement")?;
+        for Municipality { code, name, county, .. } in &self.municipalities {
+            writeln!(places, "{code},{name},{county},{}", if name.contains("rural") { "rural" } else { "urban" })?;
+        }
+        let mut mirror = table(folder, "mirror.csv", "country,year,value")?;
+        let mut totals = table(folder, "true-totals.csv", "year,population,immigration,emigration")?;
+        for YearFiles { truth, arrivals, .. } in &self.years {
+            writeln!(totals, "{},{},{},{}", truth.year, truth.population, truth.immigration, truth.emigration)?;
+            for ((partner, _), arrivals) in PARTNERS.iter().zip(arrivals) {
+                writeln!(mirror, "{partner},{},{arrivals}", truth.year - 1)?;
+            }
+        }
+        [places, mirror, totals].iter_mut().try_for_each(Write::flush)
+    }
+}

@@ -1,0 +1,158 @@
+//! Claims tasks, runs them off the async threads, keeps their leases, and commits their reports.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use residex_methods::index::Path;
+use residex_queue::{Lease, Report, Work, Worker};
+use residex_tables::Limits;
+use tokio::sync::Semaphore;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+use uuid::Uuid;
+
+use crate::engine::{Attempt, METHOD_VERSION, Stop};
+use crate::node::Node;
+use crate::store::BlockingStore;
+use crate::{closing, jobs, telemetry};
+
+/// An idle worker is woken by a new task. This only bounds how late it sees a lapsed lease or a due retry.
+const IDLE_WAIT: Duration = Duration::from_millis(250);
+/// Lets a claim that is on the wire at shutdown arrive, so that its task is not stranded for a lease.
+const CLAIM_GRACE: Duration = Duration::from_millis(30);
+/// A renewal also notices a cancellation, so it comes at least this often.
+const LONGEST_RENEWAL_GAP: Duration = Duration::from_millis(500);
+const OUTAGE_PAUSE: Duration = Duration::from_millis(300);
+/// From this delivery on, a task runs alone. If it kills its process, no other task shares the blame.
+const SUSPECT_DELIVERY: u32 = 3;
+
+pub async fn run(node: Node) {
+    let count = node.options.slots();
+    let worker = Worker { name: Uuid::now_v7().to_string(), method_version: METHOD_VERSION, lease: node.options.lease };
+    tracing::info!(worker = worker.name, slots = count, kernel = Path::fastest().name(), "taking tasks");
+    let (slots, mut failing) = (Arc::new(Semaphore::new(count)), false);
+    while let Some(Ok(slot)) = node.stopping.run_until_cancelled(slots.clone().acquire_owned()).await {
+        let claimed = tokio::select! {
+            claimed = node.queue.claim(&worker, IDLE_WAIT) => claimed,
+            () = async { node.stopping.cancelled().await; sleep(CLAIM_GRACE).await } => break,
+        };
+        match (claimed, std::mem::take(&mut failing)) {
+            (Ok(None), _) => {}
+            (Ok(Some(lease)), _) if lease.deliveries() >= SUSPECT_DELIVERY => {
+                hold(&node, &lease, slots.acquire_many(count as u32 - 1)).await;
+            }
+            (Ok(Some(lease)), _) => {
+                let node = node.clone();
+                tokio::spawn(async move {
+                    hold(&node, &lease, async {}).await;
+                    drop(slot);
+                });
+            }
+            (Err(error), already_failing) => {
+                if !already_failing {
+                    tracing::warn!(%error, "cannot claim tasks; trying until it works");
+                }
+                failing = true;
+                sleep(OUTAGE_PAUSE).await;
+            }
+        }
+    }
+    let _ = slots.acquire_many(count as u32).await;
+}
+
+/// Sees one task through. Its work starts once `turn` is ready.
+async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
+    let (job, task) = (lease.job.id(), lease.job.describe(&lease.task));
+    let span =
+        tracing::info_span!("task", %job, task, delivery = lease.deliveries(), otel.name = task.split(' ').next());
+    telemetry::continue_trace(&span, &lease.job.submission.trace);
+    let abandoned = CancellationToken::new();
+    let work = async {
+        let _turn = turn.await;
+        tracing::debug!("task started");
+        let started = Instant::now();
+        let report = perform(node, lease, abandoned.clone()).await;
+        commit(node, lease, &report, started.elapsed()).await;
+    };
+    async {
+        tokio::select! {
+            () = work => {}
+            () = keep(node, lease, &abandoned) => {}
+        }
+    }
+    .instrument(span)
+    .await;
+}
+
+/// Renews the lease for ever, and abandons the work when it is lost, unwanted or past the drain.
+async fn keep(node: &Node, lease: &Lease, abandoned: &CancellationToken) {
+    let renew = async {
+        loop {
+            sleep((node.options.lease / 4).min(LONGEST_RENEWAL_GAP)).await;
+            if let Ok(false) = node.queue.renew(lease).await {
+                abandoned.cancel();
+            }
+        }
+    };
+    let drain = async {
+        node.stopping.cancelled().await;
+        sleep(node.options.drain).await;
+        abandoned.cancel();
+    };
+    tokio::join!(renew, drain);
+}
+
+async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Report {
+    let work = lease.task.work;
+    if work == Work::Close {
+        return closing::close(node, &lease.job)
+            .await
+            .map_or_else(|error| Report::Stumbled(error.to_string()), |()| Report::Closed);
+    }
+    let mut related = BTreeMap::new();
+    for &id in lease.job.submission.builds_on.iter().filter(|_| work == Work::Decide) {
+        match node.queue.find(id).await {
+            Ok(job) => related.extend(job.map(|job| (id.to_string(), job))),
+            Err(error) => return Report::Stumbled(error.to_string()),
+        }
+    }
+    let attempt = Attempt {
+        job: lease.job.clone(),
+        related,
+        store: BlockingStore::new(&node.store, abandoned),
+        limits: Limits { unpacked_bytes: node.options.max_unpacked_bytes, piece_bytes: None },
+        name: Uuid::now_v7().simple().to_string(),
+    };
+    let computed = tokio::task::spawn_blocking(move || jobs::perform(&attempt, work)).await;
+    let panicked = |_| Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
+    match computed.unwrap_or_else(panicked) {
+        Ok(report) => report,
+        Err(stop) => {
+            if let Stop::Store(error) = &stop {
+                node.store.forget_if_replaceable(error).await;
+            }
+            stop.report()
+        }
+    }
+}
+
+/// Keeps trying through an outage, since the work is done and the fence decides whether it still counts.
+async fn commit(node: &Node, lease: &Lease, report: &Report, took: Duration) {
+    let committed = loop {
+        match node.queue.commit(lease, report).await {
+            Ok(committed) => break committed,
+            Err(error) => tracing::debug!(%error, "cannot commit yet"),
+        }
+        sleep(OUTAGE_PAUSE).await;
+    };
+    let ms = took.as_micros() as f64 / 1000.0;
+    match report {
+        _ if !committed => tracing::warn!(ms, "commit refused: the task has passed to another worker"),
+        Report::Stumbled(cause) => tracing::warn!(ms, cause, "task stumbled"),
+        Report::Failed(failure) => tracing::warn!(ms, kind = ?failure.kind, "task failed"),
+        Report::Released => tracing::info!(ms, "task released"),
+        _ => tracing::info!(ms, "task done"),
+    }
+}

@@ -1,0 +1,42 @@
+//! Every end-to-end test, in one binary so that it is linked once.
+
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+mod api;
+mod bad_input;
+mod cli;
+mod deliveries;
+mod formats;
+mod invented;
+mod properties;
+mod queue;
+mod recalculate;
+
+use residex_tests::{Cluster, assert_same_results, data};
+
+/// The index run of the example register, to which a test adds flags.
+const EXAMPLE: &str = "recalculate --year 2016 --persons persons.csv --previous previous.csv --signs signs.csv \
+                       --events events.csv --places places.csv --overrides overrides.csv";
+
+/// The index run of the first year of [`Cluster::synth`].
+const SYNTHETIC: &str = "recalculate --year 2016 --persons synth/2016/persons.csv --previous synth/baseline.csv \
+                         --signs synth/2016/signs.csv --events synth/2016/events.csv --places synth/places.csv";
+
+/// Runs a job, and requires the results of a folder in the example's `expected`. Returns the job's id.
+#[track_caller]
+fn assert_gives(cluster: &Cluster, command: &str, expected: &str) -> String {
+    let _ = std::fs::remove_dir_all(cluster.path("out"));
+    let persons = if expected == "migration" { "" } else { "--with-persons csv" };
+    let id = cluster.job(&format!("{command} {persons} --out out"));
+    assert_same_results(&cluster.path("out"), &data("register/expected").join(expected));
+    id
+}
+
+#[track_caller]
+fn assert_warns(job: &serde_json::Value, part: &str) {
+    assert!(job["warnings"].to_string().contains(part), "`{part}` is not in {}", job["warnings"]);
+}
+
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future)
+}
