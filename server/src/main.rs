@@ -2,6 +2,7 @@
 
 mod api;
 mod closing;
+mod compute;
 mod config;
 mod demo;
 mod engine;

@@ -11,6 +11,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::compute::Compute;
 use crate::store::{Store, create_private_folder};
 use crate::{api, config, telemetry, worker};
 
@@ -24,6 +25,7 @@ pub struct Node {
     pub store: Store,
     pub options: config::Node,
     pub stopping: CancellationToken,
+    pub compute: Compute,
     parts: TaskTracker,
 }
 
@@ -34,7 +36,7 @@ impl Node {
             queue,
             store,
             options: options.clone(),
-            stopping: CancellationToken::new(),
+            stopping: CancellationToken::new(), compute: Compute::start(options.slots())?,
             parts: TaskTracker::new(),
         };
         if options.slots() > 0 {

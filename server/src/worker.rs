@@ -125,8 +125,8 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
         limits: Limits { unpacked_bytes: node.options.max_unpacked_bytes, piece_bytes: None },
         name: Uuid::now_v7().simple().to_string(),
     };
-    let computed = tokio::task::spawn_blocking(move || jobs::perform(&attempt, work)).await;
-    let panicked = |_| Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
+    let computed = node.compute.run(move || jobs::perform(&attempt, work)).await;
+    let panicked = || Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
     match computed.unwrap_or_else(panicked) {
         Ok(report) => report,
         Err(stop) => {

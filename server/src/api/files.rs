@@ -6,6 +6,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::Api;
 use super::status::Refusal;
+use crate::compute::Compute;
 use crate::jobs::Invalid;
 use crate::store::BlockingStore;
 use crate::store::uploads::{Upload, UploadWriter, is_hash};
@@ -55,7 +56,8 @@ impl FileService for Api {
         let (mut stream, (sender, chunks)) = (request.into_inner(), mpsc::channel(CHUNKS_AHEAD));
         let (store, limit) =
             (BlockingStore::new(&self.node.store, CancellationToken::new()), self.node.options.max_unpacked_bytes);
-        let receiver = tokio::task::spawn_blocking(move || receive(&store, chunks, limit));
+        let thread = Compute::start(1).map_err(|_| Status::resource_exhausted("the server cannot take another upload now"))?;
+        let receiver = thread.run(move || receive(&store, chunks, limit));
         loop {
             let part = tokio::select! {
                 part = stream.message() => part?,
@@ -66,7 +68,7 @@ impl FileService for Api {
                 break;
             }
         }
-        let upload = receiver.await.map_err(|_| Status::internal("storing the upload panicked"))??;
+        let upload = receiver.await.ok_or_else(|| Status::internal("storing the upload panicked"))??;
         upload.publish(&self.node.store).await?;
         Ok(Response::new(UploadFileResponse { hash: upload.hash, size: upload.size }))
     }

@@ -41,7 +41,11 @@ impl BlockingStore {
         F: Future<Output = Result<T, StoreError>>,
     {
         self.check_wanted()?;
-        self.runtime.block_on(operation(&self.store))
+        // Outside a runtime, `object_store` does a folder's I/O on the calling thread, and not on one of a large pool.
+        match self.store.folder {
+            Some(_) => futures::executor::block_on(operation(&self.store)),
+            None => self.runtime.block_on(operation(&self.store)),
+        }
     }
 
     pub fn put(&self, key: &str, payload: impl Into<PutPayload>) -> Result<(), StoreError> {

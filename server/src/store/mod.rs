@@ -76,6 +76,8 @@ pub struct Store {
     durable: Arc<dyn ObjectStore>,
     /// The same objects, for what can be made again and has a checksum.
     quick: Arc<dyn ObjectStore>,
+    /// Set when the store is a folder.
+    folder: Option<Arc<FilePath>>,
 }
 
 impl Store {
@@ -84,7 +86,7 @@ impl Store {
         create_private_folder(folder)?;
         let open =
             || LocalFileSystem::new_with_prefix(folder).with_context(|| format!("cannot open the store {location}"));
-        Ok(Store { durable: Arc::new(open()?.with_fsync(true)), quick: Arc::new(open()?) })
+        Ok(Store { durable: Arc::new(open()?.with_fsync(true)), quick: Arc::new(open()?), folder: Some(folder.into()) })
     }
 
     fn for_writing(&self, key: &str) -> &Arc<dyn ObjectStore> {
