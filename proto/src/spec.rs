@@ -1,7 +1,7 @@
 //! What a job's parameters refer to, whatever its kind.
 
 use crate::v1::job_spec::Kind;
-use crate::v1::{InputFile, JobSpec, file_or_job, recalculate, residency_index};
+use crate::v1::{InputFile, JobSpec, file_or_job, life_tables, recalculate, residency_index};
 
 /// The files and jobs that a spec names, each with the name of the flag that gives it.
 #[derive(Default)]
@@ -29,6 +29,7 @@ impl JobSpec {
     pub fn kind_name(&self) -> &'static str {
         match &self.kind {
             Some(Kind::Recalculate(_)) => "recalculate",
+            Some(Kind::LifeTables(_)) => "life-tables",
             None => "unknown",
         }
     }
@@ -47,6 +48,14 @@ impl JobSpec {
                     && let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights
                 {
                     found.files("weights", [file]);
+                }
+            }
+            Some(Kind::LifeTables(job)) => {
+                found.files("deaths", &mut job.deaths);
+                found.files("population", &mut job.population);
+                found.jobs.extend(job.runs.iter_mut().map(|run| ("from", run)));
+                if let Some(life_tables::Undercount::UndercountFile(file)) = &mut job.undercount {
+                    found.files("undercount", [file]);
                 }
             }
             None => {}

@@ -28,7 +28,10 @@ impl Compute {
     }
 
     /// Starts `work` at once if a thread is free. The result is `None` if it panicked.
-    pub fn run<T: Send + 'static, W: FnOnce() -> T + Send + 'static>(&self, work: W) -> impl Future<Output = Option<T>> + use<T, W> {
+    pub fn run<T: Send + 'static, W: FnOnce() -> T + Send + 'static>(
+        &self,
+        work: W,
+    ) -> impl Future<Output = Option<T>> + use<T, W> {
         let (done, result) = oneshot::channel();
         let _ = self.0.send(Box::new(move || drop(done.send(work()))));
         async { result.await.ok() }

@@ -102,6 +102,11 @@ impl Demo {
             compare(&format!("population {}", truth.year), &outcome, "population", truth.population);
             runs.push(id);
         }
+
+        println!("\nCounty life tables from those runs");
+        let (_, outcome) =
+            self.job("life-tables", Kind::LifeTables(v1::LifeTables { runs, ..Default::default() })).await?;
+        outcome.summary.iter().for_each(|line| println!("  {line}"));
         Ok(())
     }
 }

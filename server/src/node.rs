@@ -36,7 +36,8 @@ impl Node {
             queue,
             store,
             options: options.clone(),
-            stopping: CancellationToken::new(), compute: Compute::start(options.slots())?,
+            stopping: CancellationToken::new(),
+            compute: Compute::start(options.slots())?,
             parts: TaskTracker::new(),
         };
         if options.slots() > 0 {

@@ -8,6 +8,7 @@ mod cli;
 mod deliveries;
 mod formats;
 mod invented;
+mod life_tables;
 mod properties;
 mod queue;
 mod recalculate;
@@ -39,4 +40,9 @@ fn assert_warns(job: &serde_json::Value, part: &str) {
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future)
+}
+
+#[track_caller]
+fn assert_close(actual: f64, expected: f64, tolerance: f64) {
+    assert!((actual - expected).abs() <= tolerance, "{actual} is not within {tolerance} of {expected}");
 }

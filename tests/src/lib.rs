@@ -23,3 +23,9 @@ pub fn repository() -> &'static Path {
 pub fn data(path: &str) -> PathBuf {
     repository().join("tests/data").join(path)
 }
+
+/// A file of real public data, in the folder that `RESIDEX_REAL_DATA` names.
+pub fn real_data(path: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("RESIDEX_REAL_DATA").expect("RESIDEX_REAL_DATA names the folder of real data"))
+        .join(path)
+}

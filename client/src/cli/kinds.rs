@@ -4,6 +4,7 @@ use clap::Subcommand;
 use residex::v1::JobSpec;
 
 use super::job::JobOptions;
+use super::life_tables::LifeTables;
 use super::recalculate::Recalculate;
 use super::{Problem, files};
 
@@ -14,7 +15,12 @@ pub enum Kind {
         after_help = "Example:\n  residex recalculate --year 2016 --persons 2016/persons.csv --previous baseline.csv \\\n    \
                             --signs 2016/signs.csv --events 2016/events.csv --places places.csv --out results"
     )]
-    Recalculate(Command<Recalculate>),
+    Recalculate(Box<Command<Recalculate>>),
+    /// Compute abridged life tables by area, with confidence intervals
+    #[command(
+        after_help = "Example:\n  residex life-tables --deaths deaths.csv --population census.csv --period 1997-2002 --out tables"
+    )]
+    LifeTables(Box<Command<LifeTables>>),
 }
 
 #[derive(clap::Args)]
@@ -44,6 +50,7 @@ impl Kind {
     pub fn spec(&self) -> Result<(JobSpec, &JobOptions), Problem> {
         match self {
             Kind::Recalculate(command) => command.spec(),
+            Kind::LifeTables(command) => command.spec(),
         }
     }
 }

@@ -2,6 +2,7 @@ mod files;
 mod job;
 mod jobs;
 mod kinds;
+mod life_tables;
 mod local;
 mod print;
 mod progress;
@@ -56,7 +57,7 @@ struct Global {
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
-    Job(Box<kinds::Kind>),
+    Job(kinds::Kind),
     /// Look at and manage jobs
     #[command(subcommand)]
     Jobs(jobs::Command),

@@ -40,7 +40,8 @@ impl Progress {
     pub fn update(&mut self, update: Update) {
         match update {
             Update::Progress(stage) if self.bar.is_hidden() => {
-                if stage.done == 0 || stage.done == stage.total || self.last_line.elapsed() > LINE_GAP {
+                let due = stage.done == 0 || stage.done == stage.total || self.last_line.elapsed() > LINE_GAP;
+                if due {
                     self.last_line = Instant::now();
                     print::aside(&format!("{} {}/{}", stage.stage, stage.done, stage.total));
                 }

@@ -8,6 +8,7 @@ mod date;
 mod decimal;
 pub mod flows;
 pub mod index;
+pub mod life;
 mod person;
 pub mod place;
 mod signs;

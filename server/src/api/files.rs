@@ -56,7 +56,8 @@ impl FileService for Api {
         let (mut stream, (sender, chunks)) = (request.into_inner(), mpsc::channel(CHUNKS_AHEAD));
         let (store, limit) =
             (BlockingStore::new(&self.node.store, CancellationToken::new()), self.node.options.max_unpacked_bytes);
-        let thread = Compute::start(1).map_err(|_| Status::resource_exhausted("the server cannot take another upload now"))?;
+        let thread =
+            Compute::start(1).map_err(|_| Status::resource_exhausted("the server cannot take another upload now"))?;
         let receiver = thread.run(move || receive(&store, chunks, limit));
         loop {
             let part = tokio::select! {

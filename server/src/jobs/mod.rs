@@ -1,6 +1,7 @@
 //! The kinds of job. Each has a request that is checked at submission, and a function that a [`Driver`] runs.
 
 mod inputs;
+mod life_tables;
 mod outcome;
 mod population;
 mod publish;
@@ -10,6 +11,7 @@ mod request;
 
 pub use outcome::{Outcome, ResultFile};
 use prost::Message;
+use publish::Publication;
 pub use publish::grouped;
 pub use request::Invalid;
 use residex_proto::v1::JobSpec;
@@ -20,25 +22,18 @@ use crate::engine::{Attempt, Driver, Runner, Stop, runner};
 use crate::shards::BUCKETS;
 
 /// A job's parameters, once they are known to be valid.
-enum Request {
-    Recalculate(recalculate::Request),
+trait Runnable {
+    fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop>;
 }
 
-impl Request {
-    fn parse(spec: &JobSpec) -> Result<Request, Invalid> {
-        if spec.shards as usize > BUCKETS {
-            return Err(Invalid::new("shards", format!("must be at most {BUCKETS}")));
-        }
-        match request::required("kind", &spec.kind)? {
-            Kind::Recalculate(job) => recalculate::Request::parse(job, spec.shards).map(Request::Recalculate),
-        }
+fn parse(spec: &JobSpec) -> Result<Box<dyn Runnable>, Invalid> {
+    if spec.shards as usize > BUCKETS {
+        return Err(Invalid::new("shards", format!("must be at most {BUCKETS}")));
     }
-
-    fn run(&self, driver: &Driver) -> Result<Outcome, Stop> {
-        match self {
-            Request::Recalculate(request) => request.run(driver),
-        }
-    }
+    Ok(match request::required("kind", &spec.kind)? {
+        Kind::Recalculate(job) => Box::new(recalculate::Request::parse(job, spec.shards)?),
+        Kind::LifeTables(job) => Box::new(life_tables::Request::parse(job)?),
+    })
 }
 
 fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
@@ -55,7 +50,7 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
 
 /// Finds the faults in a job's parameters that show without reading any file.
 pub fn validate(spec: &JobSpec) -> Result<(), Invalid> {
-    Request::parse(spec).map(drop)
+    parse(spec).map(drop)
 }
 
 pub fn spec_of(job: &Job) -> Result<JobSpec, prost::DecodeError> {
@@ -70,6 +65,6 @@ pub fn perform(attempt: &Attempt, work: Work) -> Result<Report, Stop> {
         return run(attempt, &stage.input, part as usize).map(Report::Done);
     }
     let spec = spec_of(&attempt.job).map_err(|error| Stop::Defect(error.to_string()))?;
-    let request = Request::parse(&spec).map_err(|invalid| Stop::Refused(invalid.to_string()))?;
-    Ok(Report::Decided(Decision::Succeed(request.run(&Driver::resume(attempt)?)?.encode()?)))
+    let request = parse(&spec).map_err(|invalid| Stop::Refused(invalid.to_string()))?;
+    Ok(Report::Decided(Decision::Succeed(request.run(&Driver::resume(attempt)?)?.finish()?.encode()?)))
 }

@@ -41,7 +41,10 @@ impl<'a> Publication<'a> {
     }
 
     pub fn warn(&mut self, warning: impl Into<String>) {
-        self.outcome.warnings.push(warning.into());
+        let warning = warning.into();
+        if !self.outcome.warnings.contains(&warning) {
+            self.outcome.warnings.push(warning);
+        }
     }
 
     pub fn figure(&mut self, name: &str, value: f64) {

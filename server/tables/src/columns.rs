@@ -36,6 +36,12 @@ impl Schema {
         own.into_iter().chain(names.split('|')).map(find).find(|found| !found.is_empty()).unwrap_or_default()
     }
 
+    /// Where the column with this standard name first stands in a header.
+    pub fn position(&self, name: &str, header: &[String], options: &ReadOptions) -> Option<usize> {
+        let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
+        Schema::positions(self.all().find(|names| standard_name(names) == name)?, &keys, options).first().copied()
+    }
+
     /// How well a row would do as the header. All required columns outweigh any number of others.
     pub fn fit(&self, header: &[String], options: &ReadOptions) -> Fit {
         let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();

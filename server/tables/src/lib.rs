@@ -8,6 +8,7 @@
 //!
 //! No error quotes a cell of a person-level table, since a shifted column could hold an id.
 
+pub mod aggregate;
 pub mod cell;
 mod columns;
 mod fault;

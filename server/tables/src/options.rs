@@ -30,7 +30,7 @@ impl Limits {
     pub const ID_BYTES: usize = 64;
     pub const DEFAULT_UNPACKED_BYTES: u64 = 64 << 30;
     /// Tables that are not person-level are read whole, so they have a lower limit.
-    pub const SMALL_TABLE_BYTES: u64 = 64 << 20;
+    pub const SMALL_TABLE_BYTES: u64 = 32 << 20;
 }
 
 impl Default for Limits {

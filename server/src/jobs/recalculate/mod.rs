@@ -8,8 +8,9 @@ use residex_proto::v1::{self, DeliveryCheck};
 use residex_tables::write::PersonsFormat;
 use serde_json::json;
 
+use super::Runnable;
 use super::inputs::{File, FileOrJob, Ledger};
-use super::outcome::{Earlier, Outcome};
+use super::outcome::Earlier;
 use super::population::{self, Pass, Run};
 use super::publish::Publication;
 use super::register::{self, Previous, Register, Signs};
@@ -59,8 +60,10 @@ impl Request {
             with_persons: population::persons_format(job.with_persons)?,
         })
     }
+}
 
-    pub fn run(&self, driver: &Driver) -> Result<Outcome, Stop> {
+impl Runnable for Request {
+    fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
         let mut ledger = Ledger::default();
         let earlier;
         let previous = match &self.previous {
@@ -111,9 +114,11 @@ impl Request {
         let run = Run::new(frame, scored.method, &scored.counted);
         population::publish(driver, &mut out, &run, &scored.counted.tally, self.with_persons)?;
         out.table(&scored.table);
-        out.finish()
+        Ok(out)
     }
+}
 
+impl Request {
     fn last_years_run(&self, driver: &Driver, id: &str) -> Result<Run, Stop> {
         let run = Earlier::<Run>::load(driver.attempt, "previous", id)?.product;
         if run.year != self.year - 1 {

@@ -15,7 +15,7 @@ use ingest::{Parsed, ingest};
 pub use link::Link;
 use link::{Linkable, Totals};
 use places::PlaceTable;
-pub use places::Places;
+pub use places::{Places, UNKNOWN};
 pub use relatives::{Persons, Relatives};
 use residex_methods::checks::SignDelivery;
 use residex_methods::index::SignCounts;

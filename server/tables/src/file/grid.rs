@@ -80,6 +80,20 @@ impl Grid {
         faults
     }
 
+    pub fn drop_first(&mut self, rows: usize) {
+        *self = self.rebuilt(
+            self.header.clone(),
+            self.rows().skip(rows).map(|row| (row.line, row.cells().map(str::to_owned).collect())),
+        );
+    }
+
+    /// The same file's table in another shape. Each row keeps the line that it came from.
+    pub fn rebuilt(&self, header: Vec<String>, rows: impl Iterator<Item = (u64, Vec<String>)>) -> Grid {
+        let mut grid = Grid { header, header_line: self.header_line, delimiter: self.delimiter, ..Grid::default() };
+        rows.for_each(|(line, cells)| grid.push_cells(line, cells.iter().map(String::as_bytes)));
+        grid
+    }
+
     pub fn row(&self, at: usize) -> Row<'_> {
         let start = at.checked_sub(1).map_or(0, |before| self.rows[before].1);
         let (line, end) = self.rows[at];
@@ -95,12 +109,16 @@ impl Grid {
             return;
         }
         let filled = (0..row.width()).rfind(|&at| !row.cell(at).is_empty()).map_or(0, |last| last + 1);
-        for at in 0..filled {
+        self.push_cells(row.line, (0..filled).map(|at| row.cell(at)));
+    }
+
+    fn push_cells<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a [u8]>) {
+        for cell in cells {
             let start = self.text.len() as u32;
-            self.text.extend_from_slice(row.cell(at));
+            self.text.extend_from_slice(cell);
             self.spans.push((start, self.text.len() as u32));
         }
-        self.rows.push((row.line, self.spans.len()));
+        self.rows.push((line, self.spans.len()));
     }
 }
 
