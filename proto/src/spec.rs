@@ -1,7 +1,7 @@
 //! What a job's parameters refer to, whatever its kind.
 
 use crate::v1::job_spec::Kind;
-use crate::v1::{InputFile, JobSpec, file_or_job, life_tables, recalculate, residency_index};
+use crate::v1::{InputFile, JobSpec, file_or_job, life_tables, migration, recalculate, residency_index};
 
 /// The files and jobs that a spec names, each with the name of the flag that gives it.
 #[derive(Default)]
@@ -30,6 +30,10 @@ impl JobSpec {
         match &self.kind {
             Some(Kind::Recalculate(_)) => "recalculate",
             Some(Kind::LifeTables(_)) => "life-tables",
+            Some(Kind::Migration(_)) => "migration",
+            Some(Kind::Calibrate(_)) => "calibrate",
+            Some(Kind::Fit(_)) => "fit",
+            Some(Kind::Evaluate(_)) => "evaluate",
             None => "unknown",
         }
     }
@@ -44,11 +48,35 @@ impl JobSpec {
                 found.files("events", &mut job.events);
                 found.files("places", &mut job.places);
                 found.files("overrides", &mut job.overrides);
-                if let Some(recalculate::Method::Index(index)) = &mut job.method
-                    && let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights
-                {
-                    found.files("weights", [file]);
+                match &mut job.method {
+                    Some(recalculate::Method::Index(index)) => {
+                        if let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights {
+                            found.files("weights", [file]);
+                        }
+                    }
+                    Some(recalculate::Method::Logit(logit)) => found.either("model", &mut logit.model),
+                    None => {}
                 }
+            }
+            Some(Kind::Migration(job)) => {
+                if let Some(migration::Subject::Run(run)) = &mut job.subject {
+                    found.jobs.push(("run", run));
+                }
+                if let Some(migration::Anchor::Mirror(mirror)) = &mut job.anchor {
+                    found.files("mirror", &mut mirror.file);
+                }
+            }
+            Some(Kind::Calibrate(job)) => found.jobs.push(("migration", &mut job.migration)),
+            Some(Kind::Fit(job)) => {
+                found.files("persons", &mut job.persons);
+                found.files("signs", job.signs.iter_mut().flat_map(|signs| &mut signs.file));
+                found.files("truth", &mut job.truth);
+                found.files("events", &mut job.events);
+                found.files("places", &mut job.places);
+            }
+            Some(Kind::Evaluate(job)) => {
+                found.jobs.push(("run", &mut job.run));
+                found.files("truth", &mut job.truth);
             }
             Some(Kind::LifeTables(job)) => {
                 found.files("deaths", &mut job.deaths);

@@ -6,7 +6,7 @@ use anyhow::{Context, bail};
 use clap::{Args, Command, FromArgMatches};
 use residex::Client;
 use residex_proto::v1::job_spec::Kind;
-use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job};
+use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job, migration};
 
 use crate::node::Node;
 use crate::synth::{self, FIRST_YEAR};
@@ -93,7 +93,8 @@ impl Demo {
         })
     }
 
-    async fn tour(&self, truths: &[synth::Truth]) -> anyhow::Result<()> {
+    /// Returns each year's run.
+    async fn estonian_method(&self, truths: &[synth::Truth]) -> anyhow::Result<Vec<String>> {
         println!("\nEstonia's residency index, year after year from the census of {FIRST_YEAR}");
         let mut runs = Vec::new();
         for truth in truths {
@@ -103,12 +104,65 @@ impl Demo {
             runs.push(id);
         }
 
-        println!("\nCounty life tables from those runs");
+        Ok(runs)
+    }
+
+    /// Returns the last year's final run.
+    async fn latvian_method(&self, truths: &[synth::Truth]) -> anyhow::Result<Option<String>> {
+        let first = truths[0];
+        println!(
+            "\nLatvia's method: a model fitted to the truth of {}, mirror statistics, and calibration",
+            first.year
+        );
+        let v1::Recalculate { year, persons, signs, events, places, .. } = self.recalculation(first.year, None).await?;
+        let truth = self.file(&format!("{year}/truth.csv")).await?;
+        let variables = ["age=0-17", "age=65+"].map(String::from).into();
+        // Every prisoner is in the country, so that sign has no finite coefficient.
+        let fit = v1::Fit { year, persons, signs, truth, events, places, variables, exclude: vec!["prison".into()] };
+        let (model, outcome) = self.job("fit", Kind::Fit(fit)).await?;
+        print_summary(&outcome);
+
+        let mut last = None;
+        for &synth::Truth { year, population, immigration, emigration } in truths {
+            let model = Some(FileOrJob { source: Some(file_or_job::Source::Job(model.clone())) });
+            let method = Some(v1::recalculate::Method::Logit(v1::LogisticClassifier { model, ..Default::default() }));
+            let recalculation = v1::Recalculate { method, ..self.recalculation(year, last.as_ref()).await? };
+            let (run, _) = self.job(&format!("{year}/logit"), Kind::Recalculate(recalculation)).await?;
+            let (file, base_emigration) = (self.file("mirror.csv").await?, first.emigration as f64);
+            let mirror = v1::MirrorChain { file, base_year: FIRST_YEAR, base_emigration, country: String::new() };
+            let estimate = v1::Migration {
+                subject: Some(migration::Subject::Run(run)),
+                anchor: Some(migration::Anchor::Mirror(mirror)),
+            };
+            let (migration, _) = self.job(&format!("{year}/migration"), Kind::Migration(estimate)).await?;
+            let calibration = Kind::Calibrate(v1::Calibrate { migration, ..Default::default() });
+            let (run, outcome) = self.job(&format!("{year}/final"), calibration).await?;
+            compare(&format!("population {year}"), &outcome, "population", population);
+            compare(&format!("  emigration {}", year - 1), &outcome, "emigration", emigration);
+            compare(&format!("  immigration {}", year - 1), &outcome, "immigration", immigration);
+            last = Some(run);
+        }
+        Ok(last)
+    }
+
+    async fn tour(&self, truths: &[synth::Truth]) -> anyhow::Result<()> {
+        let runs = self.estonian_method(truths).await?;
+        let run = self.latvian_method(truths).await?.unwrap_or_default();
+
+        println!("\nThe last calibrated run, person by person against the truth");
+        let truth = self.file(&format!("{}/truth.csv", FIRST_YEAR + YEARS)).await?;
+        print_summary(&self.job("evaluation", Kind::Evaluate(v1::Evaluate { run, truth })).await?.1);
+
+        println!("\nCounty life tables from the runs of the index");
         let (_, outcome) =
             self.job("life-tables", Kind::LifeTables(v1::LifeTables { runs, ..Default::default() })).await?;
-        outcome.summary.iter().for_each(|line| println!("  {line}"));
+        print_summary(&outcome);
         Ok(())
     }
+}
+
+fn print_summary(outcome: &v1::Outcome) {
+    outcome.summary.iter().for_each(|line| println!("  {line}"));
 }
 
 fn compare(label: &str, outcome: &v1::Outcome, figure: &str, truth: u64) {

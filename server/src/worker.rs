@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use residex_methods::index::Path;
-use residex_queue::{Lease, Report, Work, Worker};
+use residex_queue::{Job, Lease, QueueError, Report, Work, Worker};
 use residex_tables::Limits;
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
@@ -104,6 +104,19 @@ async fn keep(node: &Node, lease: &Lease, abandoned: &CancellationToken) {
     tokio::join!(renew, drain);
 }
 
+/// The jobs that a job builds on, and those that they build on: calibration reads the run behind its migration job.
+async fn related(node: &Node, job: &Job) -> Result<BTreeMap<String, Job>, QueueError> {
+    let (mut related, mut wanted) = (BTreeMap::new(), job.submission.builds_on.clone());
+    for _ in 0..2 {
+        for id in std::mem::take(&mut wanted) {
+            let Some(earlier) = node.queue.find(id).await? else { continue };
+            wanted.extend(&earlier.submission.builds_on);
+            related.insert(id.to_string(), earlier);
+        }
+    }
+    Ok(related)
+}
+
 async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Report {
     let work = lease.task.work;
     if work == Work::Close {
@@ -111,13 +124,10 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
             .await
             .map_or_else(|error| Report::Stumbled(error.to_string()), |()| Report::Closed);
     }
-    let mut related = BTreeMap::new();
-    for &id in lease.job.submission.builds_on.iter().filter(|_| work == Work::Decide) {
-        match node.queue.find(id).await {
-            Ok(job) => related.extend(job.map(|job| (id.to_string(), job))),
-            Err(error) => return Report::Stumbled(error.to_string()),
-        }
-    }
+    let related = match if work == Work::Decide { related(node, &lease.job).await } else { Ok(BTreeMap::new()) } {
+        Ok(related) => related,
+        Err(error) => return Report::Stumbled(error.to_string()),
+    };
     let attempt = Attempt {
         job: lease.job.clone(),
         related,

@@ -9,6 +9,8 @@ mod deliveries;
 mod formats;
 mod invented;
 mod life_tables;
+mod migration;
+mod model;
 mod properties;
 mod queue;
 mod recalculate;
@@ -18,6 +20,9 @@ use residex_tests::{Cluster, assert_same_results, data};
 /// The index run of the example register, to which a test adds flags.
 const EXAMPLE: &str = "recalculate --year 2016 --persons persons.csv --previous previous.csv --signs signs.csv \
                        --events events.csv --places places.csv --overrides overrides.csv";
+
+/// The flags that make it a run of the logistic classifier.
+const LOGIT: &str = "--method logit --model model.csv";
 
 /// The index run of the first year of [`Cluster::synth`].
 const SYNTHETIC: &str = "recalculate --year 2016 --persons synth/2016/persons.csv --previous synth/baseline.csv \

@@ -1,8 +1,8 @@
 use proptest::prelude::any;
 use residex_tests::{Cluster, assert_same_results};
 
-use crate::EXAMPLE;
 use crate::invented::{Invented, cases};
+use crate::{EXAMPLE, LOGIT};
 
 /// Checks the published tables against the identity and against each other.
 pub fn assert_balances(cluster: &Cluster, out: &str) {
@@ -50,4 +50,55 @@ pub fn assert_order_and_shards_change_nothing(flags: &str) {
 #[test]
 fn the_index_balances_in_any_row_order_and_shard_count() {
     assert_order_and_shards_change_nothing("--weights ratio");
+}
+
+#[test]
+fn the_classifier_balances_in_any_row_order_and_shard_count() {
+    assert_order_and_shards_change_nothing(LOGIT);
+}
+
+#[test]
+fn split_meets_reachable_targets_exactly_and_moves_nobody_with_an_override() {
+    let cluster = Cluster::embedded();
+    let property = |(seed, method, share): (u64, &str, f64)| {
+        Invented::new(seed).write_shuffled(&cluster);
+        let run = cluster.job(&format!("{EXAMPLE} {method} --with-persons csv --out run"));
+        // With each migrant who has an override made a registered one, every unregistered migrant is a candidate.
+        let overrides = cluster.table("overrides.csv");
+        let events = overrides.rows.iter().map(|row| {
+            format!(
+                "{},{},2015-12-31\n",
+                row.text("person_id"),
+                if row.text("status") == "resident" { "immigration" } else { "emigration" }
+            )
+        });
+        cluster.write("events.csv", cluster.read("events.csv") + &events.collect::<String>());
+        let reachable = cluster.job(&format!("{EXAMPLE} {method} --with-persons csv --out reachable"));
+
+        for (run, folder) in [(run, "run"), (reachable, "reachable")] {
+            let flows = cluster.table(&format!("{folder}/flows.csv"));
+            let cut = (share * flows.sum("unregistered_emigration").min(flows.sum("unregistered_immigration"))).ceil();
+            let total = flows.sum("registered_emigration") + flows.sum("unregistered_emigration") - cut;
+            let migration = cluster.job(&format!("migration --run {run} --emigration {total}"));
+            cluster.job(&format!("calibrate --migration {migration} --shards 5 --with-persons csv --out final"));
+            assert_balances(&cluster, "final");
+            let [before, after] = [folder, "final"].map(|out| cluster.table(&format!("{out}/persons.csv")));
+            for id in overrides.rows.iter().map(|row| format!("person_id={}", row.text("person_id"))) {
+                assert_eq!(before.filter(&id), after.filter(&id));
+            }
+            assert!(cut > 0.0 && before != after && before.sum("score") == after.sum("score"));
+            if folder == "reachable" {
+                let alpha = cluster.table("final/alpha.csv");
+                for (row, flow) in alpha.rows.iter().flat_map(|row| [(row, "emigration"), (row, "immigration")]) {
+                    assert_eq!(row.number(&format!("final_{flow}")), row.number(&format!("target_{flow}")));
+                }
+                assert_eq!(cluster.table("final/balance.csv").one("level=country").number("emigration"), total);
+                assert_eq!(cluster.table("final/flows.csv").sum("end"), flows.sum("end"));
+            }
+        }
+        Ok(())
+    };
+    cases()
+        .run(&(any::<u64>(), proptest::sample::select(vec!["--weights simple", LOGIT]), 0.3..1.0), property)
+        .unwrap();
 }

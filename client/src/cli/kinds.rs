@@ -5,6 +5,8 @@ use residex::v1::JobSpec;
 
 use super::job::JobOptions;
 use super::life_tables::LifeTables;
+use super::migration::{Calibrate, Migration};
+use super::model::{Evaluate, Fit};
 use super::recalculate::Recalculate;
 use super::{Problem, files};
 
@@ -16,6 +18,24 @@ pub enum Kind {
                             --signs 2016/signs.csv --events 2016/events.csv --places places.csv --out results"
     )]
     Recalculate(Box<Command<Recalculate>>),
+    /// Estimate a year's migration, and divide it over sex and age
+    #[command(
+        after_help = "Example:\n  residex migration --run name:logit-2016 --mirror mirror.csv --base-year 2010 --base-emigration 39651"
+    )]
+    Migration(Box<Command<Migration>>),
+    /// Move borderline migrants until a run meets a migration job's targets
+    #[command(
+        after_help = "Example:\n  residex calibrate --migration name:migration-2016 --name final-2016 --out results"
+    )]
+    Calibrate(Box<Command<Calibrate>>),
+    /// Fit the logistic classifier's model to a census or survey
+    #[command(
+        after_help = "Example:\n  residex fit --year 2011 --persons persons.csv --signs signs.csv --truth census.csv --variables 'age=*'"
+    )]
+    Fit(Box<Command<Fit>>),
+    /// Compare a run with a census, a survey or a list of known residents
+    #[command(after_help = "Example:\n  residex evaluate --run name:final-2016 --truth survey.csv --out evaluation")]
+    Evaluate(Box<Command<Evaluate>>),
     /// Compute abridged life tables by area, with confidence intervals
     #[command(
         after_help = "Example:\n  residex life-tables --deaths deaths.csv --population census.csv --period 1997-2002 --out tables"
@@ -50,6 +70,10 @@ impl Kind {
     pub fn spec(&self) -> Result<(JobSpec, &JobOptions), Problem> {
         match self {
             Kind::Recalculate(command) => command.spec(),
+            Kind::Migration(command) => command.spec(),
+            Kind::Calibrate(command) => command.spec(),
+            Kind::Fit(command) => command.spec(),
+            Kind::Evaluate(command) => command.spec(),
             Kind::LifeTables(command) => command.spec(),
         }
     }

@@ -4,6 +4,8 @@ mod jobs;
 mod kinds;
 mod life_tables;
 mod local;
+mod migration;
+mod model;
 mod print;
 mod progress;
 mod recalculate;

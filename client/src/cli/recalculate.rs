@@ -12,6 +12,23 @@ use super::kinds::Parameters;
 enum Method {
     /// Estonia's residency index
     Index,
+    /// Latvia's logistic classifier
+    Logit,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Ties {
+    /// Divide them by rank, so that counts are met exactly
+    Split,
+    /// Keep them together, as the published method does
+    Published,
+}
+
+pub fn ties(ties: Option<Ties>) -> i32 {
+    match ties {
+        None | Some(Ties::Split) => v1::Ties::Split.into(),
+        Some(Ties::Published) => v1::Ties::Published.into(),
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -112,6 +129,18 @@ pub struct Recalculate {
     #[arg(long, value_name = "C", value_parser = share)]
     threshold: Option<f64>,
 
+    /// For logit: a table of coefficients, or a fit job
+    #[arg(long, value_name = "FILE|JOB", required_if_eq("method", "logit"))]
+    model: Option<String>,
+
+    /// For logit: the coefficients are for the plain 0/1 variables, and have no mean and sd
+    #[arg(long)]
+    raw_coefficients: bool,
+
+    /// For logit: what happens to equal scores at a threshold [default: split]
+    #[arg(long, value_enum)]
+    ties: Option<Ties>,
+
     /// Go on although this check of the delivery fails
     #[arg(long, value_enum, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
     accept: Vec<Check>,
@@ -121,7 +150,24 @@ pub struct Recalculate {
 }
 
 impl Recalculate {
+    fn logit(&self) -> Result<recalculate::Method, Problem> {
+        if self.weights.is_some() || self.stability.or(self.sign_rate).or(self.threshold).is_some() {
+            return Err(Problem::Usage(
+                "--weights, --stability, --sign-rate and --threshold are for --method index".into(),
+            ));
+        }
+        let model = self.model.as_deref().and_then(file_or_job);
+        Ok(recalculate::Method::Logit(v1::LogisticClassifier {
+            model,
+            raw_coefficients: self.raw_coefficients,
+            ties: ties(self.ties),
+        }))
+    }
+
     fn index(&self) -> Result<recalculate::Method, Problem> {
+        if self.model.is_some() || self.raw_coefficients || self.ties.is_some() {
+            return Err(Problem::Usage("--model, --raw-coefficients and --ties are for --method logit".into()));
+        }
         let estimator = |estimator: WeightsEstimator| residency_index::Weights::Estimator(estimator.into());
         let weights = self.weights.as_deref().map(|weights| match weights {
             "log-ratio" => estimator(WeightsEstimator::LogRatio),
@@ -152,6 +198,7 @@ impl Parameters for Recalculate {
             overrides: optional_file(&self.overrides),
             method: Some(match self.method {
                 Method::Index => self.index()?,
+                Method::Logit => self.logit()?,
             }),
             accept: self.accept.iter().map(check).map(i32::from).collect(),
             with_persons: self.extras.persons_format(),

@@ -3,14 +3,19 @@
 //! Everything that is summed across persons is a whole number, so partial results merge exactly and no figure
 //! depends on row order, shard count or processor.
 
+pub mod calibration;
 pub mod checks;
 mod date;
 mod decimal;
+pub mod evaluation;
 pub mod flows;
 pub mod index;
 pub mod life;
+pub mod logit;
+pub mod migration;
 mod person;
 pub mod place;
+mod rank;
 mod signs;
 pub mod tally;
 
@@ -18,4 +23,5 @@ pub use date::Date;
 pub use decimal::{Score, Weight};
 pub use person::{Event, Facts, Group, Override, Person, Reset, Sex, Status, YearEvents, id_hash};
 pub use place::{Place, Settlement};
+pub use rank::{Rank, Ties};
 pub use signs::{MAX_SIGNS, Sign, SignSets};

@@ -59,6 +59,14 @@ impl SignSets {
         self.words[sign.index() / 32 * self.persons + person] >> (sign.0 % 32) & 1 == 1
     }
 
+    /// The sets of some of the persons.
+    pub fn select(&self, rows: &[usize]) -> SignSets {
+        SignSets {
+            persons: rows.len(),
+            words: self.columns().flat_map(|column| rows.iter().map(|&row| column[row])).collect(),
+        }
+    }
+
     /// Visits one person's signs in rising order.
     #[inline]
     pub fn for_each(&self, person: usize, mut visit: impl FnMut(Sign)) {

@@ -36,7 +36,7 @@ pub trait Stage: Serialize + DeserializeOwned {
 /// One try at one task. It writes only under its own name, so a second try can never disturb the first.
 pub struct Attempt {
     pub job: Job,
-    /// The records of the jobs that this one builds on.
+    /// The records of the jobs that this one builds on, directly or through one other.
     pub related: BTreeMap<String, Job>,
     pub store: BlockingStore,
     pub limits: Limits,

@@ -104,6 +104,10 @@ pub struct Ledger {
 }
 
 impl Ledger {
+    /// For a job that carries on the warnings of an earlier one in the same year's chain.
+    pub fn after(warnings: Vec<String>) -> Ledger {
+        Ledger { warnings, ..Ledger::default() }
+    }
     pub fn record(&mut self, file: &File, rows: Rows, notes: &Notes) {
         self.files.push((file.clone(), rows));
         self.warnings.extend(notes.warnings.iter().map(|warning| format!("{}: {warning}", file.name)));

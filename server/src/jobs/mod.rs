@@ -1,13 +1,19 @@
 //! The kinds of job. Each has a request that is checked at submission, and a function that a [`Driver`] runs.
 
+mod calibrate;
+mod evaluate;
+mod fit;
 mod inputs;
 mod life_tables;
+mod migration;
 mod outcome;
 mod population;
 mod publish;
+mod ranking;
 mod recalculate;
 mod register;
 mod request;
+mod variables;
 
 pub use outcome::{Outcome, ResultFile};
 use prost::Message;
@@ -32,6 +38,10 @@ fn parse(spec: &JobSpec) -> Result<Box<dyn Runnable>, Invalid> {
     }
     Ok(match request::required("kind", &spec.kind)? {
         Kind::Recalculate(job) => Box::new(recalculate::Request::parse(job, spec.shards)?),
+        Kind::Migration(job) => Box::new(migration::Request::parse(job)?),
+        Kind::Calibrate(job) => Box::new(calibrate::Request::parse(job, spec.shards)?),
+        Kind::Fit(job) => Box::new(fit::Request::parse(job, spec.shards)?),
+        Kind::Evaluate(job) => Box::new(evaluate::Request::parse(job, spec.shards)?),
         Kind::LifeTables(job) => Box::new(life_tables::Request::parse(job)?),
     })
 }
@@ -43,7 +53,16 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
         runner::<register::Link>(),
         runner::<register::Relatives>(),
         runner::<recalculate::ScoreIndex>(),
+        runner::<recalculate::ScoreLogit>(),
+        runner::<recalculate::Thresholds>(),
+        runner::<recalculate::Classify>(),
+        runner::<calibrate::Candidates>(),
+        runner::<calibrate::Alphas>(),
+        runner::<calibrate::Move>(),
         runner::<population::Export>(),
+        runner::<fit::Sample>(),
+        runner::<fit::Step>(),
+        runner::<evaluate::Compare>(),
     ]
     .into_iter()
 }

@@ -65,7 +65,10 @@ impl<P: Product> Earlier<P> {
         let outcome = Outcome::of(job).map_err(|error| Stop::Defect(error.to_string()))?.unwrap_or_default();
         let Some(key) = outcome.products.get(P::NAME) else {
             let kind = super::spec_of(job).map_or("unknown", |spec| spec.kind_name());
-            return Err(Stop::Refused(format!("--{flag} needs {}, but job {id} is a {kind} job", P::MADE_BY)));
+            return Err(Stop::Refused(format!(
+                "--{flag} needs {}, but job {id} is a {kind} job that gives none",
+                P::MADE_BY
+            )));
         };
         Ok(Earlier { product: attempt.store.load(key)?, warnings: outcome.warnings })
     }

@@ -13,6 +13,7 @@ pub mod cell;
 mod columns;
 mod fault;
 pub mod file;
+pub mod model;
 mod options;
 pub mod places;
 pub mod register;

@@ -47,8 +47,8 @@ pub fn observe(attempt: &Attempt, jobs: &[String], period: &Period, ledger: &mut
     let years = years_in(period, &runs.keys().copied().collect())?;
     let (mut deaths, mut person_years) = (Vec::new(), Vec::new());
     for Earlier { product: run, warnings } in years.iter().map(|year| &runs[year]) {
-        deaths.extend(series(run, &run.deaths, 1.0));
-        person_years.extend([&run.start, &run.end].into_iter().flat_map(|cells| series(run, cells, 0.5)));
+        deaths.extend(series(run, &run.counts.deaths, 1.0));
+        person_years.extend([&run.counts.start, &run.counts.end].into_iter().flat_map(|cells| series(run, cells, 0.5)));
         ledger.warnings.extend(warnings.iter().map(|warning| format!("the run for {}: {warning}", run.year)));
     }
     let basis = "the mean of each run's population at its start and end".into();

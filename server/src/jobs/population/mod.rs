@@ -97,7 +97,7 @@ pub fn publish(
         out.stored_file(driver.run_one(&Export::of(run, format))?);
     }
     tables::all(tally, &run.places).iter().for_each(|table| out.table(table));
-    out.product(run, run.state.iter().map(|file| file.key.clone()))?;
+    out.product(run, run.counts.state.iter().map(|file| file.key.clone()))?;
     summarise(out, tally);
     Ok(())
 }

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use residex_methods::tally::{Balance, Cells};
-use residex_methods::{Place, Weight, index};
+use residex_methods::calibration::Adjustment;
+use residex_methods::logit::{Model, Threshold};
+use residex_methods::tally::{Balance, Cells, Tally};
+use residex_methods::{Group, Place, Ties, Weight, index};
 use serde::{Deserialize, Serialize};
 
 use super::Counted;
@@ -16,17 +18,37 @@ use crate::shards::BucketFile;
 pub enum Method {
     /// With a weight for each of the run's signs.
     Index { parameters: index::Parameters, weights: Vec<Weight> },
+    /// With a threshold for each group.
+    Logit { model: Model, ties: Ties, thresholds: Vec<Threshold> },
+}
+
+impl Method {
+    /// The lowest score of a resident in a group, in billionths.
+    pub fn cut(&self, group: Group) -> i64 {
+        match self {
+            Method::Index { parameters, .. } => parameters.threshold.billionths(),
+            Method::Logit { thresholds, .. } => thresholds[group.index()].score().billionths() + 1,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
     pub year: i32,
     pub method: Method,
+    /// For each calibration that led here, what it did to each group's each flow.
+    pub calibrations: Vec<Vec<Adjustment>>,
     /// The name of each sign in the state's bit sets.
     pub signs: Vec<String>,
     /// How many persons show each sign.
     pub shown: BTreeMap<String, u64>,
     pub places: Places,
+    pub counts: Counts,
+}
+
+/// The persons as the run left them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Counts {
     pub places_in_use: BTreeSet<Place>,
     pub state: Vec<BucketFile>,
     pub flows: Vec<Balance>,
@@ -42,22 +64,31 @@ impl Product for Run {
 
 impl Run {
     pub fn new(frame: Frame, method: Method, counted: &Counted) -> Run {
+        let Frame { year, signs, delivery, places, .. } = frame;
         Run {
-            year: frame.year,
+            year,
             method,
-            signs: frame.signs,
-            shown: frame.delivery.shown,
-            places: frame.places,
-            places_in_use: counted.places_in_use(),
-            state: counted.state.clone(),
-            flows: counted.tally.by_group.clone(),
-            start: counted.tally.start.clone(),
-            end: counted.tally.end.clone(),
-            deaths: counted.tally.deaths.clone(),
+            calibrations: Vec::new(),
+            signs,
+            shown: delivery.shown,
+            places,
+            counts: Counts::of(counted),
         }
     }
 
+    pub fn calibrated(mut self, adjustments: Vec<Adjustment>, counted: &Counted) -> Run {
+        self.calibrations.push(adjustments);
+        Run { counts: Counts::of(counted), ..self }
+    }
+
     pub fn persons(&self) -> Persons {
-        Persons { blocks: self.state.clone(), answers: Vec::new() }
+        Persons { blocks: self.counts.state.clone(), answers: Vec::new() }
+    }
+}
+
+impl Counts {
+    fn of(counted: &Counted) -> Counts {
+        let Tally { by_group: flows, start, end, deaths, .. } = counted.tally.clone();
+        Counts { places_in_use: counted.places_in_use(), state: counted.state.clone(), flows, start, end, deaths }
     }
 }

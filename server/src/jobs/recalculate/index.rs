@@ -10,7 +10,7 @@ use residex_tables::{Fault, row};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Scored;
+use super::{Prepared, Scored};
 use crate::engine::{Attempt, Driver, Stage, Stop};
 use crate::jobs::inputs::{File, Ledger};
 use crate::jobs::population::{Counted, Method, Pass};
@@ -49,35 +49,25 @@ impl Request {
         Ok(Request { parameters, weights })
     }
 
-    pub fn describe(&self, parameters: &mut Value) {
-        parameters["method"] = "index".into();
-        parameters["stability"] = self.parameters.stability.to_f64().into();
-        parameters["sign_rate"] = self.parameters.sign_rate.to_f64().into();
-        parameters["threshold"] = self.parameters.threshold.to_f64().into();
-        parameters["weights"] = match self.weights {
-            Weights::Estimated(Estimator::LogRatio) => "log-ratio",
-            Weights::Estimated(Estimator::Ratio) => "ratio",
-            Weights::Estimated(Estimator::Simple) => "simple",
-            Weights::Given(_) => "file",
-        }
-        .into();
+    /// Faults in a weights file go to the ledger, to be reported with those of the other files.
+    pub fn prepare(&self, attempt: &Attempt, ledger: &mut Ledger) -> Result<Index<'_>, Stop> {
+        let given = match &self.weights {
+            Weights::Given(file) => ledger.read(attempt, file, residex_tables::weights::read),
+            Weights::Estimated(_) => Ok(BTreeMap::new()),
+        };
+        Ok(Index { request: self, given: ledger.problems.absorb(given)?.unwrap_or_default() })
     }
+}
 
-    /// The weights file, if there is one and it has no faults.
-    pub fn read_weights(&self, attempt: &Attempt, ledger: &mut Ledger) -> Result<BTreeMap<String, Weight>, Stop> {
-        let Weights::Given(file) = &self.weights else { return Ok(BTreeMap::new()) };
-        let weights = ledger.read(attempt, file, residex_tables::weights::read);
-        Ok(ledger.problems.absorb(weights)?.unwrap_or_default())
-    }
+pub struct Index<'a> {
+    request: &'a Request,
+    given: BTreeMap<String, Weight>,
+}
 
+impl Index<'_> {
     /// A weight for each of the frame's signs.
-    pub fn weights(
-        &self,
-        frame: &Frame,
-        given: BTreeMap<String, Weight>,
-        ledger: &mut Ledger,
-    ) -> Result<Vec<Weight>, Stop> {
-        let file = match &self.weights {
+    fn weights(&self, frame: &Frame, ledger: &mut Ledger) -> Result<Vec<Weight>, Stop> {
+        let file = match &self.request.weights {
             Weights::Given(file) => file,
             Weights::Estimated(estimator) => {
                 return frame.counts.weights(*estimator).map_err(|cause| {
@@ -87,31 +77,41 @@ impl Request {
                 });
             }
         };
-        for sign in frame.delivery.shown.keys().filter(|sign| !given.contains_key(*sign)) {
+        for sign in frame.delivery.shown.keys().filter(|sign| !self.given.contains_key(*sign)) {
             let fault = Fault::new(format!("the sign `{sign}` has no weight"), "add a row for it, with 0 to ignore it");
             ledger.problems.add(&file.name, fault.in_column("sign"));
         }
         ledger.problems.check()?;
         let unseen: Vec<&str> =
-            given.keys().filter(|sign| !frame.delivery.shown.contains_key(*sign)).map(String::as_str).collect();
+            self.given.keys().filter(|sign| !frame.delivery.shown.contains_key(*sign)).map(String::as_str).collect();
         if !unseen.is_empty() {
             ledger.warnings.push(format!(
                 "nobody shows these weighted signs, so a register may be missing: {}",
                 unseen.join(", ")
             ));
         }
-        Ok(frame.signs.iter().map(|sign| given.get(sign).copied().unwrap_or_default()).collect())
+        Ok(frame.signs.iter().map(|sign| self.given.get(sign).copied().unwrap_or_default()).collect())
+    }
+}
+
+impl Prepared for Index<'_> {
+    fn describe(&self, parameters: &mut Value) {
+        parameters["method"] = "index".into();
+        parameters["stability"] = self.request.parameters.stability.to_f64().into();
+        parameters["sign_rate"] = self.request.parameters.sign_rate.to_f64().into();
+        parameters["threshold"] = self.request.parameters.threshold.to_f64().into();
+        parameters["weights"] = match self.request.weights {
+            Weights::Estimated(Estimator::LogRatio) => "log-ratio",
+            Weights::Estimated(Estimator::Ratio) => "ratio",
+            Weights::Estimated(Estimator::Simple) => "simple",
+            Weights::Given(_) => "file",
+        }
+        .into();
     }
 
-    pub fn score(
-        &self,
-        driver: &Driver,
-        pass: Pass,
-        frame: &Frame,
-        weights: Vec<Weight>,
-        ledger: &mut Ledger,
-    ) -> Result<Scored, Stop> {
-        let stage = ScoreIndex { pass, parameters: self.parameters, weights };
+    fn score(&self, driver: &Driver, pass: Pass, frame: &Frame, ledger: &mut Ledger) -> Result<Scored, Stop> {
+        let weights = self.weights(frame, ledger)?;
+        let stage = ScoreIndex { pass, parameters: self.request.parameters, weights };
         let counted = stage.pass.gather(driver, &stage)?;
         if frame.counts.starts_from_baseline() {
             ledger.warnings.push(
@@ -126,7 +126,11 @@ impl Request {
         {
             table.push(row![sign.clone(), weight]);
         }
-        Ok(Scored { counted, method: Method::Index { parameters: self.parameters, weights: stage.weights }, table })
+        Ok(Scored {
+            counted,
+            method: Method::Index { parameters: self.request.parameters, weights: stage.weights },
+            table,
+        })
     }
 }
 

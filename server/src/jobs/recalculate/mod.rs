@@ -1,8 +1,10 @@
 //! A year's population, by either method.
 
 mod index;
+mod logit;
 
 pub use index::ScoreIndex;
+pub use logit::{Classify, ScoreLogit, Thresholds};
 use residex_methods::checks::{self, Check, Finding};
 use residex_proto::v1::{self, DeliveryCheck};
 use residex_tables::write::PersonsFormat;
@@ -13,9 +15,26 @@ use super::inputs::{File, FileOrJob, Ledger};
 use super::outcome::Earlier;
 use super::population::{self, Pass, Run};
 use super::publish::Publication;
-use super::register::{self, Previous, Register, Signs};
+use super::register::{self, Frame, OfParents, Previous, Register, Signs};
 use super::request::{self, Invalid};
 use crate::engine::{Driver, Stop};
+
+enum Method {
+    Index(index::Request),
+    Logit(logit::Request),
+}
+
+/// A method that has read its weights or its model.
+trait Prepared {
+    fn of_parents(&self) -> OfParents {
+        OfParents::These(Vec::new())
+    }
+
+    /// Adds its parameters to the manifest's.
+    fn describe(&self, parameters: &mut serde_json::Value);
+
+    fn score(&self, driver: &Driver, pass: Pass, frame: &Frame, ledger: &mut Ledger) -> Result<Scored, Stop>;
+}
 
 pub struct Request {
     year: i32,
@@ -26,7 +45,7 @@ pub struct Request {
     events: Option<File>,
     places: Option<File>,
     overrides: Option<File>,
-    method: index::Request,
+    method: Method,
     accept: Vec<Check>,
     with_persons: Option<PersonsFormat>,
 }
@@ -53,8 +72,9 @@ impl Request {
             places: File::optional("places", &job.places)?,
             overrides: File::optional("overrides", &job.overrides)?,
             method: match &job.method {
-                Some(v1::recalculate::Method::Index(index)) => index::Request::parse(index)?,
-                None => index::Request::parse(&v1::ResidencyIndex::default())?,
+                Some(v1::recalculate::Method::Index(index)) => Method::Index(index::Request::parse(index)?),
+                Some(v1::recalculate::Method::Logit(logit)) => Method::Logit(logit::Request::parse(logit)?),
+                None => Method::Index(index::Request::parse(&v1::ResidencyIndex::default())?),
             },
             accept: job.accept.iter().map(|&value| check(value)).collect::<Result<_, _>>()?,
             with_persons: population::persons_format(job.with_persons)?,
@@ -73,31 +93,32 @@ impl Runnable for Request {
                 Previous::Job(id, &earlier)
             }
         };
+        let method: Box<dyn Prepared> = match &self.method {
+            Method::Index(index) => Box::new(index.prepare(driver.attempt, &mut ledger)?),
+            Method::Logit(logit) => Box::new(logit.prepare(driver.attempt, &mut ledger)?),
+        };
         let register = Register {
-            year: self.year,
-            shards: self.shards,
-            persons: &self.persons,
             previous: Some(previous),
-            signs: &self.signs,
             events: self.events.as_ref(),
             overrides: self.overrides.as_ref(),
             places: self.places.as_ref(),
+            of_parents: method.of_parents(),
+            ..Register::new(self.year, self.shards, &self.persons, &self.signs)
         };
-        let given_weights = self.method.read_weights(driver.attempt, &mut ledger)?;
         let frame = register.link(driver, &mut ledger)?;
         ledger.check()?;
-        // A bad delivery of signs would otherwise show only as weights that cannot be estimated.
-        let weights = self.method.weights(&frame, given_weights, &mut ledger).or_else(|stop| {
-            let checked = frame.counts.definite_residents() >= checks::SMALLEST_CHECKED;
-            self.waived(if checked { frame.delivery.findings() } else { Vec::new() }).and(Err(stop))
-        })?;
         let pass = Pass {
             year: self.year,
             shards: frame.shards,
             persons: frame.persons.clone(),
             places: frame.places.count(),
         };
-        let scored = self.method.score(driver, pass, &frame, weights, &mut ledger)?;
+        let scored = method.score(driver, pass, &frame, &mut ledger).or_else(|stop| {
+            // A bad delivery of signs would otherwise show only as weights that cannot be estimated.
+            let checked =
+                matches!(stop, Stop::Refused(_)) && frame.counts.definite_residents() >= checks::SMALLEST_CHECKED;
+            self.waived(if checked { frame.delivery.findings() } else { Vec::new() }).and(Err(stop))
+        })?;
 
         let waived = self.waived(checks::findings(&scored.counted.tally, &frame.delivery))?;
         ledger
@@ -109,7 +130,7 @@ impl Runnable for Request {
             "accept": self.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
             "waived": waived.iter().map(|found| found.check.name()).collect::<Vec<_>>(),
         });
-        self.method.describe(&mut parameters);
+        method.describe(&mut parameters);
         let mut out = Publication::new(driver.attempt, ledger, parameters);
         let run = Run::new(frame, scored.method, &scored.counted);
         population::publish(driver, &mut out, &run, &scored.counted.tally, self.with_persons)?;

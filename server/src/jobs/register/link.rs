@@ -143,6 +143,8 @@ pub struct Link {
     pub shards: Shards,
     pub inputs: Vec<Linkable>,
     pub signs: usize,
+    /// A parent's sign, and the one that it gives a child.
+    pub inherited: Vec<(Sign, Sign)>,
     pub folder: String,
 }
 
@@ -320,7 +322,7 @@ impl Link {
     }
 }
 
-fn all_records<'a>(pieces: &'a Bucket) -> impl Iterator<Item = (&'a [u8], Fields<'a>)> {
+pub fn all_records<'a>(pieces: &'a Bucket) -> impl Iterator<Item = (&'a [u8], Fields<'a>)> {
     pieces.iter().flat_map(|(bytes, _)| records(bytes))
 }
 

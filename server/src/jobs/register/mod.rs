@@ -7,6 +7,7 @@ mod places;
 mod relatives;
 mod rows;
 mod signs;
+mod truth;
 
 use std::collections::BTreeMap;
 
@@ -23,6 +24,8 @@ use residex_proto::v1::SignsFile;
 use residex_tables::Fault;
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
+
+pub use truth::{Join, Joined, Truth};
 
 use super::inputs::{File, Ledger, Rows};
 use super::population::Run;
@@ -56,6 +59,13 @@ pub struct Register<'a> {
     pub events: Option<&'a File>,
     pub overrides: Option<&'a File>,
     pub places: Option<&'a File>,
+    pub of_parents: OfParents,
+}
+
+/// The signs that young persons get from their parents, each as a sign of its own named `parent=SIGN`.
+pub enum OfParents {
+    All,
+    These(Vec<String>),
 }
 
 /// Everyone whom a run covers, with all that the tables say of them.
@@ -77,7 +87,21 @@ struct Linked {
     totals: Totals,
 }
 
-impl Register<'_> {
+impl<'a> Register<'a> {
+    pub fn new(year: i32, shards: u32, persons: &'a File, signs: &'a [Signs]) -> Register<'a> {
+        let of_parents = OfParents::These(Vec::new());
+        Register {
+            year,
+            shards,
+            persons,
+            signs,
+            previous: None,
+            events: None,
+            overrides: None,
+            places: None,
+            of_parents,
+        }
+    }
     fn files(&self) -> Vec<(&File, Table)> {
         let mut files = vec![(self.persons, Table::Persons)];
         if let Some(Previous::File(file)) = self.previous {
@@ -102,17 +126,19 @@ impl Register<'_> {
         self.check_previous_year(&tables, ledger);
 
         let (places, mut codes) = places::resolve(table, &tables, earlier, ledger);
-        let (signs, mut labels) = signs::resolve(self.signs, &tables, ledger)?;
+        let (mut signs, mut labels) = signs::resolve(self.signs, &tables, ledger)?;
+        let inherited = signs::inherit(&mut signs, &self.of_parents);
         let mut inputs: Vec<Linkable> = Vec::new();
         for (at, (_, parsed)) in tables.iter().enumerate() {
             inputs
                 .push(Linkable::of_file(parsed, codes.remove(&at).or_else(|| labels.remove(&at)).unwrap_or_default()));
         }
-        inputs.extend(
-            earlier.map(|(_, run)| Linkable::of_state(&run.state, codes.remove(&tables.len()).unwrap_or_default())),
-        );
+        inputs
+            .extend(earlier.map(|(_, run)| {
+                Linkable::of_state(&run.counts.state, codes.remove(&tables.len()).unwrap_or_default())
+            }));
         let shards = Shards::choose(self.shards, inputs.iter().map(Linkable::bytes).sum());
-        let mut link = Link { year: self.year, shards, inputs, signs: signs.len(), folder: String::new() };
+        let mut link = Link { year: self.year, shards, inputs, signs: signs.len(), inherited, folder: String::new() };
 
         let sources = tables.iter().map(|(file, _)| file.hash.clone()).chain(earlier.map(|(id, _)| id.to_owned()));
         let cache = driver.cache(&link, sources.collect())?;
@@ -162,7 +188,13 @@ fn link_and_look_up(driver: &Driver, link: &Link) -> Result<Linked, Stop> {
         questions.push(shard.questions);
         totals.merge(shard.totals);
     }
-    let relatives = Relatives { shards: link.shards, persons: persons.clone(), questions, folder: link.folder.clone() };
+    let relatives = Relatives {
+        shards: link.shards,
+        inherited: link.inherited.clone(),
+        persons: persons.clone(),
+        questions,
+        folder: link.folder.clone(),
+    };
     persons.answers = driver.run(&relatives)?;
     Ok(Linked { persons, totals })
 }

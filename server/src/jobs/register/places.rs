@@ -54,6 +54,11 @@ impl Places {
         (0..).map(Place).zip(&self.0)
     }
 
+    /// The place with this code, or the only one that it could be after a spreadsheet.
+    pub fn find(&self, code: &str) -> Option<Place> {
+        Spellings::new(self.0.iter().map(|place| place.code.as_str())).find(code).map(|code| self.exactly(code))
+    }
+
     fn exactly(&self, code: &str) -> Place {
         self.0[1..]
             .binary_search_by(|place| place.code.as_str().cmp(code))
@@ -173,7 +178,7 @@ pub fn resolve(
         let in_use = run
             .places
             .iter()
-            .map(|(place, info)| if run.places_in_use.contains(&place) { &info.code } else { UNKNOWN });
+            .map(|(place, info)| if run.counts.places_in_use.contains(&place) { &info.code } else { UNKNOWN });
         codes.insert(tables.len(), in_use.collect());
     }
     let Some(table) = table else {

@@ -4,7 +4,8 @@
 
 use std::ops::Range;
 
-use residex_methods::{Person, Place};
+use residex_methods::logit::OLDEST_CHILD;
+use residex_methods::{Person, Place, Sign};
 use serde::{Deserialize, Serialize};
 
 use super::link::Link;
@@ -15,8 +16,15 @@ use crate::shards::{Block, BucketFile, Put, RecordWriter, Roster, Section, Shard
 /// `seat` is the child's bucket and row.
 #[inline]
 pub fn ask(link: &Link, child: &Person, household: Household, seat: (usize, usize), questions: &mut RecordWriter) {
-    if child.needs_mothers_place(link.year) && !household.mother().is_empty() {
-        questions.push(household.mother(), |out| out.put([seat.0 as u32, seat.1 as u32]));
+    let wants_signs = !link.inherited.is_empty() && child.age(link.year) <= OLDEST_CHILD;
+    let [mother, father, _] = household.relatives;
+    for (parent, wants_place) in [(mother, child.needs_mothers_place(link.year)), (father, false)] {
+        if (wants_place || wants_signs) && !parent.is_empty() {
+            questions.push(parent, |out| {
+                out.put([seat.0 as u32, seat.1 as u32]);
+                out.put(wants_place);
+            });
+        }
     }
 }
 
@@ -45,7 +53,13 @@ impl Persons {
             let mut block = blocks.next_block()?;
             for (_, bytes) in answers.next_bucket()? {
                 for (_, mut answer) in records(&bytes) {
-                    block.persons[answer.take::<u32>() as usize].take_mothers_place(answer.take::<Place>());
+                    let (row, place) = (answer.take::<u32>() as usize, answer.take::<Place>());
+                    if place.is_known() {
+                        block.persons[row].take_mothers_place(place);
+                    }
+                    while !answer.is_empty() {
+                        block.signs.insert(row, Sign(answer.take()));
+                    }
                 }
             }
             visit(bucket, block)?;
@@ -57,6 +71,7 @@ impl Persons {
 #[derive(Serialize, Deserialize)]
 pub struct Relatives {
     pub shards: Shards,
+    pub inherited: Vec<(Sign, Sign)>,
     pub persons: Persons,
     pub questions: Vec<BucketFile>,
     pub folder: String,
@@ -85,9 +100,12 @@ impl Stage for Relatives {
             for (id, mut question) in asked {
                 let Some(row) = roster.find(id).and_then(|number| rows[number]) else { continue };
                 let [bucket, child]: [u32; 2] = question.take();
-                if let Some(place) = block.persons[row].own_place() {
-                    answers.push_to(bucket as usize, &[], |out| out.put([child, place.0]));
-                }
+                let place = block.persons[row].own_place().filter(|_| question.take()).unwrap_or_default();
+                answers.push_to(bucket as usize, &[], |out| {
+                    out.put([child, place.0]);
+                    let shown = self.inherited.iter().filter(|(own, _)| block.signs.contains(row, *own));
+                    shown.for_each(|(_, childs)| out.put(childs.0));
+                });
             }
             Ok(())
         })?;

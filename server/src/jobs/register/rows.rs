@@ -182,8 +182,4 @@ impl<'a> Household<'a> {
         let (address, institution) = if fields.is_empty() { (0, false) } else { (fields.take(), fields.take()) };
         Household { relatives, address: Address(address), institution }
     }
-
-    pub fn mother(&self) -> &'a [u8] {
-        self.relatives[0]
-    }
 }

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use residex_methods::MAX_SIGNS;
+use residex_methods::logit::Variable;
+use residex_methods::{MAX_SIGNS, Sign};
 use residex_tables::Fault;
 use residex_tables::cell::normal_name;
 use residex_tables::register::{TOO_MANY_SIGNS, Table};
 
-use super::Signs;
 use super::ingest::Parsed;
+use super::{OfParents, Signs};
 use crate::engine::Stop;
 use crate::jobs::inputs::{File, Ledger};
 
@@ -23,6 +24,18 @@ fn named_after(file: &File) -> String {
 
 /// The signs' names in order, and for each table of signs by its position, the sign of each label.
 pub type Numbering = (Vec<String>, BTreeMap<usize, Vec<u32>>);
+
+/// Adds a sign for each that children get from their parents. Returns the pairs.
+pub fn inherit(signs: &mut Vec<String>, wanted: &OfParents) -> Vec<(Sign, Sign)> {
+    let mut pairs = Vec::new();
+    for own in 0..signs.len() {
+        if !matches!(wanted, OfParents::These(names) if !names.contains(&signs[own])) {
+            pairs.push((Sign(own as u16), Sign(signs.len() as u16)));
+            signs.push(Variable::Parent(signs[own].clone()).to_string());
+        }
+    }
+    pairs
+}
 
 pub fn resolve(signs: &[Signs], tables: &[(&File, &Parsed)], ledger: &mut Ledger) -> Result<Numbering, Stop> {
     let of_signs =

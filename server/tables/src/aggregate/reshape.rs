@@ -258,7 +258,11 @@ impl Tidy {
                 header_key(name) != "agedef" || !self.columns.positions().any(|at| row.str(at).starts_with(':'))
             };
             let with_total: BTreeSet<_> = rows.iter().filter(|row| is_whole(row) && has_value(row)).map(key).collect();
-            rows.retain(|row| is_whole(row) || with_total.is_empty() || !with_total.contains(&key(row)));
+            // A country's women do not stand in for a total that it leaves out, but another definition of age does.
+            let stands_in = |row: &Row| !self.from_eurostat || header_key(name) == "agedef" && has_value(row);
+            rows.retain(|row| {
+                is_whole(row) || with_total.is_empty() || stands_in(row) && !with_total.contains(&key(row))
+            });
         }
         rows
     }

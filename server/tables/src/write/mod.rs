@@ -148,8 +148,13 @@ impl<'a> ResultTable<'a> {
     }
 }
 
+/// The number that reading a [`Value::Real`] back gives.
+pub fn as_written(number: f64) -> f64 {
+    format!("{number:.11e}").parse().unwrap_or(number)
+}
+
 fn significant(number: f64) -> String {
-    let rounded: f64 = format!("{number:.11e}").parse().unwrap_or(number);
+    let rounded = as_written(number);
     if rounded == 0.0 || (1e-5..1e15).contains(&rounded.abs()) {
         (rounded + 0.0).to_string()
     } else {
