@@ -48,6 +48,7 @@ impl JobSpec {
                 found.files("events", &mut job.events);
                 found.files("places", &mut job.places);
                 found.files("overrides", &mut job.overrides);
+                found.files("id-changes", &mut job.id_changes);
                 match &mut job.method {
                     Some(recalculate::Method::Index(index)) => {
                         if let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights {

@@ -3,15 +3,19 @@
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 mod api;
+mod awkward;
 mod bad_input;
 mod cli;
 mod deliveries;
 mod formats;
+mod households;
 mod invented;
 mod life_tables;
+mod limits;
 mod migration;
 mod model;
 mod properties;
+mod published;
 mod queue;
 mod recalculate;
 

@@ -32,6 +32,14 @@ pub fn ties(ties: Option<Ties>) -> i32 {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum PlaceRule {
+    /// The registered place, the census's, a minor's mother's, or last year's
+    Register,
+    /// That, and then corrected from relatives' addresses
+    Family,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum Check {
     VitalEvents,
     Vanished,
@@ -108,6 +116,14 @@ pub struct Recalculate {
     /// Statuses that the office sets itself
     #[arg(long, value_name = "FILE")]
     overrides: Option<String>,
+
+    /// Persons' old and new ids
+    #[arg(long, value_name = "FILE")]
+    id_changes: Option<String>,
+
+    /// How a person's place is found
+    #[arg(long, value_enum, value_name = "RULE", default_value = "register")]
+    place_rule: PlaceRule,
 
     /// How residency is decided
     #[arg(long, value_enum, default_value = "index")]
@@ -196,6 +212,11 @@ impl Parameters for Recalculate {
             events: optional_file(&self.events),
             places: optional_file(&self.places),
             overrides: optional_file(&self.overrides),
+            id_changes: optional_file(&self.id_changes),
+            place_rule: match self.place_rule {
+                PlaceRule::Register => v1::PlaceRule::Register.into(),
+                PlaceRule::Family => v1::PlaceRule::Family.into(),
+            },
             method: Some(match self.method {
                 Method::Index => self.index()?,
                 Method::Logit => self.logit()?,

@@ -8,6 +8,7 @@ pub mod checks;
 mod date;
 mod decimal;
 pub mod evaluation;
+pub mod family;
 pub mod flows;
 pub mod index;
 pub mod life;

@@ -48,6 +48,13 @@ pub enum PlaceSource {
     Census = 2,
     Mother = 3,
     Previous = 4,
+    /// From here on, the family rule gave the person a relative's address.
+    WithSpouse = 5,
+    WithMother = 6,
+    WithFather = 7,
+    WithChild = 8,
+    WithGrandparent = 9,
+    WithHusband = 10,
 }
 
 /// The `register` rule takes the first place that exists: one's own, a minor's mother's, last year's.

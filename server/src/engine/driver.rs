@@ -115,6 +115,10 @@ impl CacheEntry<'_> {
         }
     }
 
+    pub fn get_or<T: Serialize + DeserializeOwned>(&self, make: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
+        self.get()?.map_or_else(|| make().and_then(|value| self.put(&value).map(|()| value)), Ok)
+    }
+
     /// Completes the entry. `value` may refer only to objects of committed attempts.
     pub fn put<T: Serialize>(&self, value: &T) -> Result<(), Stop> {
         Ok(self.attempt.store.save(&keys::cache_index(&self.key), Encoding::Postcard, value)?)

@@ -105,7 +105,8 @@ impl Runnable for Request {
         let Earlier { product: targets, warnings } =
             Earlier::<Targets>::load(driver.attempt, "migration", &self.migration)?;
         let run = Earlier::<Run>::load(driver.attempt, "migration", &targets.run)?.product;
-        let persons = run.persons();
+        let mut persons = run.persons();
+        persons.blocks = run.counts.before_family_rule.clone().unwrap_or(persons.blocks);
         let pass = Pass {
             year: run.year,
             shards: Shards::choose(self.shards, persons.bytes()),
@@ -125,7 +126,10 @@ impl Runnable for Request {
         let adjustments = driver.run(&Alphas { candidates, ties: self.ties, goals: goals.clone() })?.concat();
         let flows: Vec<(Goal, Adjustment)> = goals.into_iter().zip(adjustments.iter().copied()).collect();
         let stage = Move { pass, adjustments };
-        let counted = stage.pass.gather(driver, &stage)?;
+        let mut counted = stage.pass.gather(driver, &stage)?;
+        if run.counts.before_family_rule.is_some() {
+            counted = population::family::correct(driver, &stage.pass, counted)?;
+        }
         let reached = counted
             .tally
             .by_group

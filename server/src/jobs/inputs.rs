@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use residex_proto::v1::{self, input_file};
 use residex_tables::cell::{DecimalMark, normal_name};
-use residex_tables::file::{Input, Notes, Whole};
+use residex_tables::file::{Input, Notes, Whole, encoding_by_label};
 use residex_tables::{Fault, ReadError, ReadOptions};
 use serde::{Deserialize, Serialize};
 
@@ -36,6 +36,9 @@ impl File {
         let given = file.options.clone().unwrap_or_default();
         let text = |text: String| Some(text).filter(|text| !text.is_empty());
         let date_format = text(given.date_format).map(|pattern| pattern.parse()).transpose();
+        if !given.encoding.is_empty() && encoding_by_label(&given.encoding).is_none() {
+            return Err(Invalid::new("encoding", "is not known; give a label such as windows-1257 or utf-8"));
+        }
         let options = ReadOptions {
             columns: given.columns.into_iter().map(|(name, own)| (normal_name(&name), own)).collect(),
             encoding: text(given.encoding),

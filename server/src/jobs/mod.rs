@@ -50,6 +50,8 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
     [
         runner::<register::Split>(),
         runner::<register::Parse>(),
+        runner::<register::Chains>(),
+        runner::<register::Rename>(),
         runner::<register::Link>(),
         runner::<register::Relatives>(),
         runner::<recalculate::ScoreIndex>(),
@@ -59,6 +61,8 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
         runner::<calibrate::Candidates>(),
         runner::<calibrate::Alphas>(),
         runner::<calibrate::Move>(),
+        runner::<population::family::Exchange>(),
+        runner::<population::family::Relocate>(),
         runner::<population::Export>(),
         runner::<fit::Sample>(),
         runner::<fit::Step>(),

@@ -1,6 +1,7 @@
 //! What every population run shares: its stored state, its tally and its five tables.
 
 mod export;
+pub mod family;
 mod run;
 mod tables;
 
@@ -31,6 +32,7 @@ pub struct Pass {
 #[derive(Serialize, Deserialize)]
 pub struct Counted {
     pub state: Vec<BucketFile>,
+    pub before_family_rule: Option<Vec<BucketFile>>,
     pub tally: Tally,
     /// Whether any of the living has each place.
     places_in_use: Vec<bool>,
@@ -40,6 +42,7 @@ impl Pass {
     fn nobody(&self) -> Counted {
         Counted {
             state: Vec::new(),
+            before_family_rule: None,
             tally: Tally::new(self.year, self.places),
             places_in_use: vec![false; self.places],
         }
@@ -97,7 +100,10 @@ pub fn publish(
         out.stored_file(driver.run_one(&Export::of(run, format))?);
     }
     tables::all(tally, &run.places).iter().for_each(|table| out.table(table));
-    out.product(run, run.counts.state.iter().map(|file| file.key.clone()))?;
+    out.product(
+        run,
+        run.counts.state.iter().chain(run.counts.before_family_rule.iter().flatten()).map(|file| file.key.clone()),
+    )?;
     summarise(out, tally);
     Ok(())
 }

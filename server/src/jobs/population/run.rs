@@ -51,6 +51,8 @@ pub struct Run {
 pub struct Counts {
     pub places_in_use: BTreeSet<Place>,
     pub state: Vec<BucketFile>,
+    /// Under the family rule: the same persons with their households and the register's places, for calibration.
+    pub before_family_rule: Option<Vec<BucketFile>>,
     pub flows: Vec<Balance>,
     pub start: Cells,
     pub end: Cells,
@@ -89,6 +91,14 @@ impl Run {
 impl Counts {
     fn of(counted: &Counted) -> Counts {
         let Tally { by_group: flows, start, end, deaths, .. } = counted.tally.clone();
-        Counts { places_in_use: counted.places_in_use(), state: counted.state.clone(), flows, start, end, deaths }
+        Counts {
+            places_in_use: counted.places_in_use(),
+            state: counted.state.clone(),
+            before_family_rule: counted.before_family_rule.clone(),
+            flows,
+            start,
+            end,
+            deaths,
+        }
     }
 }

@@ -45,6 +45,8 @@ pub struct Request {
     events: Option<File>,
     places: Option<File>,
     overrides: Option<File>,
+    id_changes: Option<File>,
+    family_rule: bool,
     method: Method,
     accept: Vec<Check>,
     with_persons: Option<PersonsFormat>,
@@ -71,6 +73,8 @@ impl Request {
             events: File::optional("events", &job.events)?,
             places: File::optional("places", &job.places)?,
             overrides: File::optional("overrides", &job.overrides)?,
+            id_changes: File::optional("id-changes", &job.id_changes)?,
+            family_rule: request::choice::<v1::PlaceRule>("place_rule", job.place_rule)? == v1::PlaceRule::Family,
             method: match &job.method {
                 Some(v1::recalculate::Method::Index(index)) => Method::Index(index::Request::parse(index)?),
                 Some(v1::recalculate::Method::Logit(logit)) => Method::Logit(logit::Request::parse(logit)?),
@@ -102,7 +106,9 @@ impl Runnable for Request {
             events: self.events.as_ref(),
             overrides: self.overrides.as_ref(),
             places: self.places.as_ref(),
+            id_changes: self.id_changes.as_ref(),
             of_parents: method.of_parents(),
+            households: self.family_rule,
             ..Register::new(self.year, self.shards, &self.persons, &self.signs)
         };
         let frame = register.link(driver, &mut ledger)?;
@@ -113,7 +119,7 @@ impl Runnable for Request {
             persons: frame.persons.clone(),
             places: frame.places.count(),
         };
-        let scored = method.score(driver, pass, &frame, &mut ledger).or_else(|stop| {
+        let mut scored = method.score(driver, pass.clone(), &frame, &mut ledger).or_else(|stop| {
             // A bad delivery of signs would otherwise show only as weights that cannot be estimated.
             let checked =
                 matches!(stop, Stop::Refused(_)) && frame.counts.definite_residents() >= checks::SMALLEST_CHECKED;
@@ -124,8 +130,12 @@ impl Runnable for Request {
         ledger
             .warnings
             .extend(waived.iter().map(|found| format!("the check {} was waived: {}", found.check.name(), found.saw)));
+        if self.family_rule {
+            scored.counted = population::family::correct(driver, &pass, scored.counted)?;
+        }
         let mut parameters = json!({
             "year": self.year,
+            "place_rule": if self.family_rule { "family" } else { "register" },
             "shards": frame.shards.count(),
             "accept": self.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
             "waived": waived.iter().map(|found| found.check.name()).collect::<Vec<_>>(),

@@ -3,7 +3,7 @@
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
-use super::link::Linkage;
+use super::linkage::Linkage;
 use crate::jobs::inputs::{File, Rows};
 use crate::jobs::publish::grouped;
 

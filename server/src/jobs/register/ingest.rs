@@ -24,6 +24,7 @@ pub struct Parsed {
     pub rows: u64,
     pub years: BTreeMap<i32, u64>,
     pub notes: Notes,
+    pub has_addresses: bool,
     faults: Faults,
 }
 
@@ -43,6 +44,7 @@ impl Parsed {
             rows: 0,
             years: BTreeMap::new(),
             notes: layout.notes().clone(),
+            has_addresses: layout.has_column("address"),
             faults: Faults::default(),
         };
         let mut positions = BTreeMap::new();

@@ -1,8 +1,11 @@
 //! From a year's files to linked persons: split, parse, link, and look up relatives.
 
 mod coverage;
+mod id_changes;
 mod ingest;
 mod link;
+mod linkable;
+mod linkage;
 mod places;
 mod relatives;
 mod rows;
@@ -11,10 +14,13 @@ mod truth;
 
 use std::collections::BTreeMap;
 
+use id_changes::PresentIds;
+pub use id_changes::{Chains, Rename};
 pub use ingest::{Parse, Split};
 use ingest::{Parsed, ingest};
 pub use link::Link;
-use link::{Linkable, Totals};
+use link::Totals;
+use linkable::Linkable;
 use places::PlaceTable;
 pub use places::{Places, UNKNOWN};
 pub use relatives::{Persons, Relatives};
@@ -23,6 +29,7 @@ use residex_methods::index::SignCounts;
 use residex_proto::v1::SignsFile;
 use residex_tables::Fault;
 use residex_tables::register::Table;
+pub use rows::Household;
 use serde::{Deserialize, Serialize};
 
 pub use truth::{Join, Joined, Truth};
@@ -59,7 +66,10 @@ pub struct Register<'a> {
     pub events: Option<&'a File>,
     pub overrides: Option<&'a File>,
     pub places: Option<&'a File>,
+    pub id_changes: Option<&'a File>,
     pub of_parents: OfParents,
+    /// Keep relatives and addresses, for the family rule.
+    pub households: bool,
 }
 
 /// The signs that young persons get from their parents, each as a sign of its own named `parent=SIGN`.
@@ -99,7 +109,9 @@ impl<'a> Register<'a> {
             events: None,
             overrides: None,
             places: None,
+            id_changes: None,
             of_parents,
+            households: false,
         }
     }
     fn files(&self) -> Vec<(&File, Table)> {
@@ -112,6 +124,7 @@ impl<'a> Register<'a> {
         );
         files.extend(self.events.map(|file| (file, Table::Events)));
         files.extend(self.overrides.map(|file| (file, Table::Overrides)));
+        files.extend(self.id_changes.map(|file| (file, Table::IdChanges)));
         files
     }
 
@@ -121,7 +134,9 @@ impl<'a> Register<'a> {
         let table = ledger.problems.absorb(table)?.flatten();
         let files = self.files();
         let parsed = ingest(driver, &files, ledger)?;
-        let tables: Vec<(&File, &Parsed)> = files.iter().map(|(file, _)| *file).zip(&parsed).collect();
+        let mut tables: Vec<(&File, &Parsed)> = files.iter().map(|(file, _)| *file).zip(&parsed).collect();
+        let changes = tables.pop_if(|(_, parsed)| parsed.table == Table::IdChanges);
+        let present = changes.map(|(file, parsed)| PresentIds::resolve(driver, file, parsed, ledger)).transpose()?;
         let earlier = if let Some(Previous::Job(id, run)) = self.previous { Some((id, run)) } else { None };
         self.check_previous_year(&tables, ledger);
 
@@ -138,19 +153,20 @@ impl<'a> Register<'a> {
                 Linkable::of_state(&run.counts.state, codes.remove(&tables.len()).unwrap_or_default())
             }));
         let shards = Shards::choose(self.shards, inputs.iter().map(Linkable::bytes).sum());
-        let mut link = Link { year: self.year, shards, inputs, signs: signs.len(), inherited, folder: String::new() };
-
-        let sources = tables.iter().map(|(file, _)| file.hash.clone()).chain(earlier.map(|(id, _)| id.to_owned()));
-        let cache = driver.cache(&link, sources.collect())?;
-        link.folder = cache.folder();
-        let Linked { persons, totals } = match cache.get()? {
-            Some(linked) => linked,
-            None => {
-                let linked = link_and_look_up(driver, &link)?;
-                cache.put(&linked)?;
-                linked
-            }
+        let mut link = Link {
+            year: self.year,
+            shards,
+            inputs,
+            signs: signs.len(),
+            inherited,
+            households: self.households,
+            folder: String::new(),
         };
+
+        let sources = files.iter().map(|(file, _)| file.hash.clone()).chain(earlier.map(|(id, _)| id.to_owned()));
+        let cache = driver.cache(&(&link, &present), sources.collect())?;
+        link.folder = cache.folder();
+        let Linked { persons, totals } = cache.get_or(|| link_and_look_up(driver, link, present))?;
 
         let shown = signs.iter().cloned().zip(totals.signs.shown()).filter(|(_, persons)| *persons > 0).collect();
         let shown_before = earlier.map_or_else(BTreeMap::new, |(_, run)| run.shown.clone());
@@ -164,6 +180,15 @@ impl<'a> Register<'a> {
                 delivery.rows += rows.read;
                 delivery.unused_rows += rows.skipped + rows.unlinked;
             }
+        }
+        if let Some((file, parsed)) = changes {
+            ledger.record(file, Rows { read: parsed.rows, ..Rows::default() }, &parsed.notes);
+        }
+        if self.households && !parsed[0].has_addresses {
+            ledger.warnings.push(format!(
+                "{}: there is no column address, so --place-rule family moves nobody",
+                self.persons.name
+            ));
         }
         Ok(Frame { year: self.year, shards, persons, places, signs, counts: totals.signs, delivery })
     }
@@ -181,9 +206,12 @@ impl<'a> Register<'a> {
     }
 }
 
-fn link_and_look_up(driver: &Driver, link: &Link) -> Result<Linked, Stop> {
+fn link_and_look_up(driver: &Driver, mut link: Link, present: Option<PresentIds>) -> Result<Linked, Stop> {
+    if let Some(present) = present {
+        link.inputs = present.apply(driver, &link.inputs)?;
+    }
     let (mut persons, mut questions, mut totals) = (Persons::default(), Vec::new(), link.empty_totals());
-    for shard in driver.run(link)? {
+    for shard in driver.run(&link)? {
         persons.blocks.push(shard.blocks);
         questions.push(shard.questions);
         totals.merge(shard.totals);

@@ -1,5 +1,6 @@
 //! The fields of each table's parsed rows. Places and signs are numbers in their piece's list of labels.
 
+use residex_methods::family::Address;
 use residex_methods::{Date, Facts, Person, Place, Score, Sex, Status};
 use residex_tables::cell;
 use residex_tables::register::Entry;
@@ -47,7 +48,7 @@ pub fn encode(line: u64, entry: Entry, out: &mut Vec<u8>) {
             out.put(birth);
             out.put(registered);
             out.put([place.0, census_place.0]);
-            Household { relatives, address: Address::of(address), institution }.write(out);
+            Household { relatives, address: hashed(address), institution }.write(out);
         }
         Entry::Previous { sex, birth, score, status, registered, place } => {
             PreviousRow { sex, birth, score, status, registered, place: Place(place.0) }.write(out);
@@ -78,6 +79,8 @@ pub struct PersonRow<'a> {
 }
 
 impl<'a> PersonRow<'a> {
+    /// The length of the fields before the household.
+    pub const OWN_BYTES: usize = size_of::<Sex>() + size_of::<Date>() + size_of::<bool>() + 2 * size_of::<Place>();
     #[inline(always)]
     pub fn read(mut fields: Fields<'a>, places: &[u32]) -> PersonRow<'a> {
         PersonRow {
@@ -138,19 +141,17 @@ impl PreviousRow {
     }
 }
 
-/// A hash of an address, which is only ever compared with a relative's. 0 is "none".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Address(pub u64);
-
-impl Address {
-    #[inline(always)]
-    fn of(text: &[u8]) -> Address {
-        if text.is_empty() {
-            return Address(0);
-        }
-        let words: Vec<String> = cell::code(text).split_whitespace().map(str::to_lowercase).collect();
-        Address(checksum(words.join(" ").as_bytes(), 0).max(1))
+/// An address is kept only as a hash, which is the same in any letter case and spacing.
+#[inline(always)]
+fn hashed(address: &[u8]) -> Address {
+    if address.is_empty() {
+        return Address::NONE;
     }
+    if address.iter().all(u8::is_ascii_digit) {
+        return Address(checksum(address, 0).max(1));
+    }
+    let words: Vec<String> = cell::code(address).split_whitespace().map(str::to_lowercase).collect();
+    Address(checksum(words.join(" ").as_bytes(), 0).max(1))
 }
 
 /// A person's relatives and address. Its encoding stops after the last field that has a value.
@@ -165,7 +166,7 @@ pub struct Household<'a> {
 impl<'a> Household<'a> {
     #[inline(always)]
     pub fn write(&self, out: &mut Vec<u8>) {
-        let housed = self.address != Address(0) || self.institution;
+        let housed = self.address != Address::NONE || self.institution;
         let relatives =
             if housed { 3 } else { self.relatives.iter().rposition(|id| !id.is_empty()).map_or(0, |last| last + 1) };
         self.relatives[..relatives].iter().for_each(|id| out.put_text(id));

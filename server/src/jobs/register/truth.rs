@@ -6,7 +6,8 @@ use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
 use super::ingest::{Parsed, ingest};
-use super::link::{Linkable, Linkage, all_records, one_each};
+use super::linkable::Linkable;
+use super::linkage::{Linkage, all_records, one_each};
 use super::rows::Origin;
 use super::{Persons, coverage};
 use crate::engine::{Attempt, Driver, Stop};

@@ -43,7 +43,7 @@ pub(super) fn read(input: &Input, schema: Schema, values: &[&str]) -> Result<Tid
     if let Some(headings) = headings {
         grid = melt(&grid, first_value, &headings, values[0]);
     }
-    let columns = schema.locate(&grid.header, grid.header_line, &input.options).map_err(ReadError::Faults)?;
+    let columns = grid.columns(schema, input)?;
     let positions: Vec<usize> = values.iter().filter_map(|name| columns.position(name)).collect();
     let cells = grid.rows().flat_map(|row| positions.iter().map(move |&at| labels::split_flags(row.str(at)).0));
     let numbers = Numbers::settle(input.options.decimal, grid.delimiter, cells);

@@ -93,6 +93,12 @@ fn unusual_id(cell: &[u8]) -> Result<&[u8], Flaw> {
     if id.len() > Limits::ID_BYTES {
         return Err(Flaw::new("the id is longer than the limit of 64 bytes", "check that this column holds ids"));
     }
+    if matches!(id, [b'#', .., b'!' | b'?' | b'#']) {
+        return Err(Flaw::new(
+            "the cell holds a spreadsheet's error in place of an id",
+            "mend the formula, or export the table again",
+        ));
+    }
     if is_scientific(id) {
         return Err(Flaw::new(
             "a spreadsheet such as Excel turned the id into a rounded number in scientific notation, which destroyed it",

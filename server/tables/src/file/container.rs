@@ -1,6 +1,6 @@
-//! The one place that knows the ways of saving a file. Everything but Parquet leaves here as UTF-8 text.
+//! Tells the ways of saving a file apart, and unpacks those that hold text.
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use flate2::read::MultiGzDecoder;
 
@@ -12,6 +12,7 @@ pub(super) enum Container {
     Plain,
     Gzip,
     Parquet,
+    Xlsx,
 }
 
 /// Receives a file's text in order. Chunks end anywhere, even inside a character.
@@ -27,6 +28,10 @@ pub(super) fn too_large(limit: u64) -> Fault {
     Fault::new(format!("the file unpacks to more than the limit of {limit} bytes"), remedy)
 }
 
+fn damaged_gzip() -> Fault {
+    Fault::new("the gzip file is damaged or cut off", "copy or compress it again")
+}
+
 fn refuse_foreign(start: &[u8]) -> Result<(), Fault> {
     const FOREIGN: [(&[u8], &str); 12] = [
         (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel workbook"),
@@ -40,7 +45,7 @@ fn refuse_foreign(start: &[u8]) -> Result<(), Fault> {
         (b"7z\xbc\xaf", "a 7z archive"),
         (b"%PDF", "a PDF document"),
         (b"PAR1", "Parquet inside gzip"),
-        (b"PK\x03\x04", "a zip archive"),
+        (b"PK\x03\x04", "a workbook or zip archive inside gzip"),
     ];
     match FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
         Some((_, kind)) => {
@@ -59,8 +64,22 @@ impl Container {
         Ok(match &input.source.read(0..input.source.size().min(4))?[..] {
             [0x1f, 0x8b, ..] => Container::Gzip,
             b"PAR1" => Container::Parquet,
+            b"PK\x03\x04" => Container::Xlsx,
             _ => Container::Plain,
         })
+    }
+
+    /// The first four bytes that the container holds, or as many as can be read.
+    pub fn start(self, input: &Input) -> Result<Vec<u8>, ReadError> {
+        if self != Container::Gzip {
+            return Ok(input.source.read(0..input.source.size().min(4))?.to_vec());
+        }
+        let (stream, mut start) = (Stream::new(&input.source), Vec::new());
+        MultiGzDecoder::new(stream.clone())
+            .take(4)
+            .read_to_end(&mut start)
+            .map_err(|_| stream.blame(damaged_gzip()))?;
+        Ok(start)
     }
 
     /// Streams the bytes that the container holds.
@@ -83,14 +102,24 @@ impl Container {
             return starts.try_for_each(|start| pass_on(&input.source.read(start..size.min(start + FETCH_BYTES))?));
         }
         let stream = Stream::new(&input.source);
-        let damaged = || Fault::new("the gzip file is damaged or cut off", "copy or compress it again");
-        let (mut decoder, mut chunk) = (MultiGzDecoder::new(stream.clone()), Vec::new());
-        loop {
+        let damaged = |_| stream.blame(damaged_gzip());
+        let (mut decoder, mut chunk, mut measured) = (MultiGzDecoder::new(stream.clone()), Vec::new(), false);
+        for chunks in 1_u64.. {
             chunk.clear();
-            if decoder.by_ref().take(FETCH_BYTES).read_to_end(&mut chunk).map_err(|_| stream.blame(damaged()))? == 0 {
-                return Ok(());
+            if decoder.by_ref().take(FETCH_BYTES).read_to_end(&mut chunk).map_err(damaged)? == 0 {
+                break;
             }
             pass_on(&chunk)?;
+            // A file that is heading past the limit is measured first, so that it never fills the store.
+            let projected = (chunks * FETCH_BYTES) as f64 * size as f64 / decoder.get_ref().position() as f64;
+            if chunks > 2 && projected > limit as f64 && !std::mem::replace(&mut measured, true) {
+                let whole =
+                    io::copy(&mut MultiGzDecoder::new(stream.clone()).take(limit.saturating_add(1)), &mut io::sink());
+                if whole.map_err(damaged)? > limit {
+                    return Err(too_large(limit).into());
+                }
+            }
         }
+        Ok(())
     }
 }

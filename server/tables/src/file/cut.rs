@@ -1,11 +1,14 @@
 //! Cuts a stream of text into its header and runs of whole records.
 
+use encoding_rs::{Encoding, UTF_8};
 use memchr::{memchr, memchr_iter};
 
 use super::container::Container;
+use super::encoding::{self, NOT_UTF8, Survey, Transcoder};
 use super::header::{HEAD_BYTES, Header, Judge};
 use super::records::{Dialect, LONG_LINE};
 use super::source::Input;
+use super::xlsx;
 use crate::{Fault, Limits, ReadError};
 
 /// Whole records of valid UTF-8.
@@ -35,12 +38,54 @@ struct Cutter<'a> {
     step: usize,
 }
 
-pub(super) fn cut(input: &Input, container: Container, judge: &Judge, sink: &mut dyn RunSink) -> Result<(), ReadError> {
-    let offset = (container == Container::Plain).then_some(0);
-    let step = input.limits.piece_bytes.unwrap_or(usize::MAX).max(1);
-    let mut cutter = Cutter { judge, sink, pending: Vec::new(), dialect: None, line: 1, offset, step };
-    container.unpack(input, &mut |chunk| cutter.feed(chunk))?;
-    cutter.finish()
+/// Returns a warning if the encoding had to be guessed. The sink may be started twice.
+///
+/// Text is tried as UTF-8 first, even against `--encoding`. That option covers all of a job's files, and text in a
+/// code page is hardly ever valid UTF-8.
+pub(super) fn cut(
+    input: &Input,
+    container: Container,
+    judge: &Judge,
+    sink: &mut dyn RunSink,
+) -> Result<Option<String>, ReadError> {
+    let mut pass = |encoding: &'static Encoding| {
+        let offset = (container == Container::Plain && encoding == UTF_8).then_some(0);
+        let step = input.limits.piece_bytes.unwrap_or(usize::MAX).max(1);
+        let mut cutter = Cutter { judge, sink, pending: Vec::new(), dialect: None, line: 1, offset, step };
+        let feed = &mut |chunk: &[u8]| cutter.feed(chunk);
+        if container == Container::Xlsx {
+            xlsx::as_csv(input, judge, feed)?;
+        } else if encoding == UTF_8 {
+            container.unpack(input, feed)?;
+        } else {
+            let mut transcoder = Transcoder::new(encoding);
+            container.unpack(input, &mut |chunk| transcoder.feed(chunk, false, feed))?;
+            transcoder.feed(&[], true, feed)?;
+        }
+        cutter.finish()
+    };
+    if let Some(encoding) = encoding::marked(&container.start(input)?)? {
+        return pass(encoding).map(|()| None);
+    }
+    let invalid = match pass(UTF_8) {
+        Err(ReadError::Faults(faults)) if faults.iter().any(|fault| fault.cause == NOT_UTF8.cause) => {
+            ReadError::Faults(faults)
+        }
+        other => return other.map(|()| None),
+    };
+    let (encoding, warning) = match input.options.encoding.as_deref().and_then(encoding::by_label) {
+        Some(declared) if declared == UTF_8 => return Err(invalid),
+        Some(declared) => (declared, None),
+        None => {
+            let mut survey = Survey::default();
+            container.unpack(input, &mut |chunk| {
+                survey.feed(chunk);
+                Ok(())
+            })?;
+            if survey.is_partly_utf8() { return Err(invalid) } else { survey.code_page()? }
+        }
+    };
+    pass(encoding).map(|()| warning)
 }
 
 impl Cutter<'_> {
@@ -61,7 +106,7 @@ impl Cutter<'_> {
 
     fn find_header(&mut self) -> Result<(), ReadError> {
         let head = std::mem::take(&mut self.pending);
-        check_text(&head, 1, b'\n', true)?;
+        check_text(&head, 1, b'\n', head.len() >= HEAD_BYTES)?;
         let header = Header::find(&head, self.judge)?;
         let is_data = self.sink.start(&header)?;
         let (body, line) = if is_data { (header.start, header.line) } else { (header.end, header.next_line(&head)) };
@@ -97,9 +142,7 @@ fn check_text(text: &[u8], first_line: u64, newline: u8, partial: bool) -> Resul
         return Err(Fault::new("the file holds a zero byte, which text never does", remedy).at(line(at)));
     }
     match simdutf8::compat::from_utf8(text) {
-        Err(error) if !partial || error.error_len().is_some() => {
-            Err(Fault::new("the text is not UTF-8", "save the file as UTF-8").at(line(error.valid_up_to())))
-        }
+        Err(error) if !partial || error.error_len().is_some() => Err(NOT_UTF8.at(line(error.valid_up_to()))),
         _ => Ok(()),
     }
 }

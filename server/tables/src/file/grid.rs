@@ -18,6 +18,7 @@ pub(crate) struct Grid {
     pub header_line: u64,
     /// `None` where the file holds numbers as numbers.
     pub delimiter: Option<u8>,
+    warning: Option<String>,
     text: Vec<u8>,
     spans: Vec<Span>,
     /// Each row's line, and the end of its spans.
@@ -43,9 +44,15 @@ impl Grid {
                     return Err(too_large(unpacked_bytes).into());
                 }
             }
-            container => cut(input, container, judge, &mut grid)?,
+            container => grid.warning = cut(input, container, judge, &mut grid)?,
         }
         Ok(grid)
+    }
+
+    pub fn columns(&self, schema: Schema, input: &Input) -> Result<Columns, ReadError> {
+        let mut columns = schema.locate(&self.header, self.header_line, &input.options).map_err(ReadError::Faults)?;
+        columns.notes.warnings.extend(self.warning.clone());
+        Ok(columns)
     }
 
     /// Reads a table that has one entry a row.
@@ -55,7 +62,7 @@ impl Grid {
         mut entry: impl FnMut(&Columns, &mut Cells) -> Option<T>,
     ) -> Result<Whole<Vec<(u64, T)>>, ReadError> {
         let mut grid = Grid::read(input, &|names| schema.fit(names, &input.options))?;
-        let columns = schema.locate(&grid.header, grid.header_line, &input.options).map_err(ReadError::Faults)?;
+        let columns = grid.columns(schema, input)?;
         let mut faults = grid.drop_footnotes(|row| {
             let others_empty = columns.positions().filter(|&at| !row.cell(at).is_empty()).count() <= 1;
             !(others_empty && row.cells().find(|cell| !cell.is_empty()).is_some_and(|note| note.contains([' ', ':'])))
@@ -89,7 +96,13 @@ impl Grid {
 
     /// The same file's table in another shape. Each row keeps the line that it came from.
     pub fn rebuilt(&self, header: Vec<String>, rows: impl Iterator<Item = (u64, Vec<String>)>) -> Grid {
-        let mut grid = Grid { header, header_line: self.header_line, delimiter: self.delimiter, ..Grid::default() };
+        let mut grid = Grid {
+            header,
+            header_line: self.header_line,
+            delimiter: self.delimiter,
+            warning: self.warning.clone(),
+            ..Grid::default()
+        };
         rows.for_each(|(line, cells)| grid.push_cells(line, cells.iter().map(String::as_bytes)));
         grid
     }

@@ -69,10 +69,11 @@ impl Layout {
         let layout =
             Layout { table, columns: Columns::default(), date_format: input.options.date_format, pieces: Vec::new() };
         let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order: OrderSearch::default() };
-        match Container::of(input)? {
-            Container::Parquet => splitter.split_parquet()?,
+        let warning = match Container::of(input)? {
+            Container::Parquet => splitter.split_parquet().map(|()| None)?,
             container => cut(input, container, &|names| table.schema().fit(names, &input.options), &mut splitter)?,
-        }
+        };
+        splitter.layout.columns.notes.warnings.extend(warning);
         splitter.close_piece()?;
         let Splitter { mut layout, order, .. } = splitter;
         layout.date_format = layout.date_format.or(order.found.map(DateFormat::from));

@@ -2,13 +2,18 @@
 
 mod container;
 mod cut;
+mod encoding;
 mod grid;
 mod header;
 mod layout;
 mod parquet;
 mod records;
 mod source;
+#[cfg(test)]
+mod tests;
+mod xlsx;
 
+pub use encoding::by_label as encoding_by_label;
 pub(crate) use grid::Grid;
 pub use grid::no_rows;
 pub use layout::{Layout, Pieces};

@@ -4,7 +4,6 @@
 
 use std::io::Write;
 use std::ops::{ControlFlow, Range};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use bytes::Bytes;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
@@ -17,7 +16,7 @@ use parquet::schema::types::ColumnDescriptor;
 use super::container::too_large;
 use super::records::{LONG_LINE, Row, Span, WIDE_LINE};
 use super::source::{Input, Stream};
-use crate::{Fault, Limits, ReadError};
+use crate::{Fault, Flaw, Limits, ReadError};
 
 /// Cells that are decoded at a time.
 const BATCH_CELLS: usize = 16_384;
@@ -47,16 +46,12 @@ pub(super) struct ParquetFile {
     reader: SerializedFileReader<Stream>,
 }
 
-/// Runs a call into the Parquet library, which panics on some damaged files. Its messages can quote data.
-fn guarded<T>(stream: &Stream, call: impl FnOnce() -> ParquetResult<T>) -> Result<T, ReadError> {
-    let damaged = || Fault::new("the Parquet file is damaged, cut off or encrypted", "copy or export it again");
-    catch_unwind(AssertUnwindSafe(call)).ok().and_then(Result::ok).ok_or_else(|| stream.blame(damaged()))
-}
+const DAMAGED: Flaw = Flaw::new("the Parquet file is damaged, cut off or encrypted", "copy or export it again");
 
 impl ParquetFile {
     pub fn open(input: &Input) -> Result<ParquetFile, ReadError> {
         let stream = Stream::new(&input.source);
-        let file = ParquetFile { reader: guarded(&stream, || SerializedFileReader::new(stream.clone()))?, stream };
+        let file = ParquetFile { reader: stream.guard(DAMAGED, || SerializedFileReader::new(stream.clone()))?, stream };
         let groups = file.reader.metadata().row_groups();
         let unpacked = groups.iter().fold(0_u64, |sum, group| sum.saturating_add(group.total_byte_size() as u64));
         // Run-length encoding can hold any number of rows in a few bytes.
@@ -105,15 +100,15 @@ impl ParquetFile {
             if next >= end {
                 continue;
             }
-            let mut readers: Vec<ColumnReader> = guarded(&self.stream, || {
+            let mut readers: Vec<ColumnReader> = self.stream.guard(DAMAGED, || {
                 let group = self.reader.get_row_group(index)?;
-                wanted.iter().map(|&at| group.get_column_reader(at)).collect()
+                wanted.iter().map(|&at| group.get_column_reader(at)).collect::<ParquetResult<_>>()
             })?;
             while next < end {
                 let count = (BATCH_CELLS / wanted.len().max(1)).min((end - next) as usize);
                 batch.start(std::mem::take(&mut skip), count);
                 for (reader, &at) in readers.iter_mut().zip(&wanted) {
-                    guarded(&self.stream, || batch.decode(reader, columns[at]))?;
+                    self.stream.guard(DAMAGED, || batch.decode(reader, columns[at]))?;
                     batch.check(next + 2, columns[at])?;
                 }
                 for row in 0..count {

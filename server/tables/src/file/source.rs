@@ -1,10 +1,11 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::{Buf, Bytes};
 
-use crate::{Fault, Limits, ReadError, ReadOptions};
+use crate::{Fault, Flaw, Limits, ReadError, ReadOptions};
 
 /// A file's bytes, wherever they are kept.
 pub trait Source: Send + Sync {
@@ -62,6 +63,18 @@ impl Stream {
 
     pub fn size(&self) -> u64 {
         self.source.size()
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Runs a call into a library that decodes this stream. Some panic on damaged files, and their messages can quote data.
+    pub fn guard<T, E>(&self, damaged: Flaw, call: impl FnOnce() -> Result<T, E>) -> Result<T, ReadError> {
+        catch_unwind(AssertUnwindSafe(call))
+            .ok()
+            .and_then(Result::ok)
+            .ok_or_else(|| self.blame(Fault::new(damaged.cause, damaged.remedy)))
     }
 
     pub fn at(&self, position: u64) -> Stream {

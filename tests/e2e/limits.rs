@@ -1,0 +1,88 @@
+//! Each stated limit is refused by a server that may use 512 MiB.
+
+use std::io::Write;
+
+use residex_tests::{Cluster, program};
+use zip::write::SimpleFileOptions;
+
+use crate::awkward::workbook;
+use crate::formats::gzip;
+use crate::{EXAMPLE, assert_gives};
+
+const MIB: usize = 1 << 20;
+
+fn capped(flags: &str) -> Cluster {
+    let mut cluster = Cluster::embedded();
+    cluster.api.kill();
+    let mut limited = std::process::Command::new("sh");
+    limited.args(["-c", "ulimit -d 524288 && exec \"$0\" \"$@\""]).arg(program("residex-server").get_program());
+    limited
+        .args(format!("serve --listen 127.0.0.1:0 --workers 2 {flags}").split_whitespace())
+        .current_dir(cluster.path("."));
+    cluster.api = cluster.spawn(&mut limited);
+    cluster.url = cluster.api.wait_for("listening on ");
+    cluster
+}
+
+/// A small gzip file that unpacks to `start` and then so many MiB of `filler`.
+fn bomb(start: &str, filler: &str, mebibytes: usize) -> Vec<u8> {
+    [gzip(start.as_bytes()), gzip(filler.repeat(MIB / filler.len()).as_bytes()).repeat(mebibytes)].concat()
+}
+
+/// A workbook with one part replaced by so many MiB of `filler`.
+fn workbook_bomb(part: &str, filler: &str, mebibytes: usize) -> Vec<u8> {
+    let mut source =
+        zip::ZipArchive::new(std::io::Cursor::new(workbook("person_id,sign\n1,work\n", &["Data"]))).unwrap();
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for index in 0..source.len() {
+        let file = source.by_index(index).unwrap();
+        if file.name_raw() != part.as_bytes() {
+            archive.raw_copy_file(file).unwrap();
+        }
+    }
+    archive.start_file(part, SimpleFileOptions::default().compression_level(Some(1))).unwrap();
+    (0..mebibytes).for_each(|_| archive.write_all(filler.repeat(MIB / filler.len()).as_bytes()).unwrap());
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn limits_on_lines_columns_signs_and_ids_are_refused_and_the_server_goes_on() {
+    let cluster = capped("");
+    let refused = |signs: Vec<u8>, parts: &[&str]| {
+        cluster.write("large", signs);
+        cluster.fails(&EXAMPLE.replace("signs.csv", "large"), parts);
+    };
+    let header = "person_id,sign\n1,work\n";
+    refused(bomb("", "x", 2048), &["line 1", "1 MiB"]);
+    refused(bomb(header, "x", 2048), &["line 3", "1 MiB"]);
+    refused(bomb(&format!("{header}\""), "2,work\n", 2048), &["line 3", "1 MiB"]);
+    refused(format!("{header}2,{}\n3,work\n", "x".repeat(MIB)).into(), &["line 3", "1 MiB"]);
+    refused(workbook_bomb("xl/worksheets/sheet2.xml", "x", 8), &["1 MiB"]);
+    refused(workbook_bomb("xl/sharedStrings.xml", "<si/>", 130), &["128 MiB"]);
+    refused(format!("person_id,sign{}\n1,work\n", ",x".repeat(4095)).into(), &["line 1", "4096 columns"]);
+    refused(format!("{header}{},work\n", "7".repeat(65)).into(), &["line 3, column person_id", "64 bytes"]);
+    let many = |signs: usize| {
+        format!("person_id,sign\n{}", (0..signs).map(|sign| format!("007,s{sign}\n")).collect::<String>())
+    };
+    refused(many(1025).into(), &["line 1026", "1024 distinct signs"]);
+
+    cluster.write("large", many(1024));
+    cluster.job(&format!("{} --weights simple --out out", EXAMPLE.replace("signs.csv", "large")));
+    assert_eq!(cluster.table("out/weights.csv").rows.len(), 1024);
+    assert_gives(&cluster, EXAMPLE, "index");
+}
+
+#[test]
+fn the_limit_on_unpacked_size_holds_for_every_container() {
+    let cluster = capped("--max-unpacked-bytes 20000000");
+    for signs in [
+        bomb("person_id,sign\n", "2,work\n", 1024),
+        workbook_bomb("xl/worksheets/sheet2.xml", "<row/>", 20),
+        vec![b'\n'; 20 * MIB],
+    ] {
+        cluster.write("large", signs);
+        cluster.fails(&EXAMPLE.replace("signs.csv", "large"), &["limit of 20000000 bytes"]);
+    }
+    cluster.write("large", bomb("place,county\n", "1,A\n", 1024));
+    cluster.fails(&EXAMPLE.replace("places.csv", "large"), &["limit of 20000000 bytes"]);
+}
