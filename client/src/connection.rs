@@ -2,6 +2,7 @@ use std::time::Duration;
 
 use residex_proto::v1::file_service_client::FileServiceClient;
 use residex_proto::v1::job_service_client::JobServiceClient;
+use residex_proto::v1::schedule_service_client::ScheduleServiceClient;
 use tokio::time::Instant;
 use tonic::transport::{Channel, Endpoint};
 
@@ -15,7 +16,8 @@ const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
 
 /// A connection to a server. Clones share it.
 ///
-/// Once connected, every method rides out a restart of the server, and none does its work twice.
+/// Once connected, the methods ride out a restart of the server, and none does its work twice. Those that delete,
+/// retry or create a schedule report the outage instead.
 #[derive(Clone, Debug)]
 pub struct Client {
     channel: Channel,
@@ -50,6 +52,10 @@ impl Client {
 
     pub(crate) fn files(&self) -> FileServiceClient<Channel> {
         FileServiceClient::new(self.channel.clone())
+    }
+
+    pub(crate) fn schedule_service(&self) -> ScheduleServiceClient<Channel> {
+        ScheduleServiceClient::new(self.channel.clone())
     }
 
     pub(crate) fn outage(&self) -> Outage {

@@ -11,6 +11,8 @@ pub enum Update {
     Note(String),
     /// The server was lost, for this reason. The watch resumes where it was when the server is back.
     Reconnecting(String),
+    /// No worker that could run the job is alive. The job waits for one.
+    NoWorker,
 }
 
 pub(crate) fn present<T>(message: Option<T>) -> Result<T, Error> {
@@ -20,11 +22,16 @@ pub(crate) fn present<T>(message: Option<T>) -> Result<T, Error> {
 /// A `job` is `ID`, `job:ID` or `name:NAME`.
 impl Client {
     /// Queues a job. A request with no idempotency key gets a random one, so that a lost reply makes no second job.
-    pub async fn submit(&self, mut request: SubmitJobRequest) -> Result<Job, Error> {
+    pub async fn submit(&self, request: SubmitJobRequest) -> Result<Job, Error> {
+        present(self.submit_in_full(request).await?.job)
+    }
+
+    /// Like [`submit`](Self::submit), but with all that the server says, such as whether any worker is alive.
+    pub async fn submit_in_full(&self, mut request: SubmitJobRequest) -> Result<SubmitJobResponse, Error> {
         if request.idempotency_key.is_empty() {
             request.idempotency_key = uuid::Uuid::now_v7().to_string();
         }
-        present(self.persist(|| async { self.jobs().submit_job(request.clone()).await }).await?.into_inner().job)
+        Ok(self.persist(|| async { self.jobs().submit_job(request.clone()).await }).await?.into_inner())
     }
 
     pub async fn job(&self, job: &str) -> Result<Job, Error> {
@@ -56,9 +63,30 @@ impl Client {
         present(self.persist(cancel).await?.into_inner().job)
     }
 
+    /// Starts over a job that failed or was cancelled. Returns it, and the event to [watch after](Self::watch_after).
+    pub async fn retry(&self, job: &str) -> Result<(Job, u64), Error> {
+        let retried = self.jobs().retry_job(RetryJobRequest { job: job.into() }).await?.into_inner();
+        Ok((present(retried.job)?, retried.after_event))
+    }
+
+    /// Removes an ended job and its data, with `force` even if it is named or built on. Returns the removed jobs' ids.
+    pub async fn delete(&self, job: &str, force: bool) -> Result<Vec<String>, Error> {
+        Ok(self.jobs().delete_job(DeleteJobRequest { job: job.into(), force }).await?.into_inner().deleted)
+    }
+
     /// Follows a job to its end, and returns it. A job that failed is not an error here: see its `state`.
-    pub async fn watch(&self, job: &str, mut on_update: impl FnMut(Update)) -> Result<Job, Error> {
-        let (mut after_event, mut outage) = (0, self.outage());
+    pub async fn watch(&self, job: &str, on_update: impl FnMut(Update)) -> Result<Job, Error> {
+        self.watch_after(job, 0, on_update).await
+    }
+
+    /// Like [`watch`](Self::watch), but without the events up to a number.
+    pub async fn watch_after(
+        &self,
+        job: &str,
+        mut after_event: u64,
+        mut on_update: impl FnMut(Update),
+    ) -> Result<Job, Error> {
+        let mut outage = self.outage();
         loop {
             let followed = async {
                 let mut events =
@@ -77,6 +105,7 @@ impl Client {
                         .map(Update::Progress)
                         .into_iter()
                         .chain(note.map(Update::Note))
+                        .chain(event.no_worker.then_some(Update::NoWorker))
                         .for_each(&mut on_update);
                 }
                 Err(Error::Unreachable("the stream of progress broke off".into()))

@@ -14,6 +14,7 @@
 mod connection;
 mod error;
 mod jobs;
+mod schedules;
 mod transfer;
 
 pub use connection::Client;

@@ -75,7 +75,7 @@ impl Client {
         })
         .await?;
         let source = Some(input_file::Source::Hash(prepared.hash.clone()));
-        Ok(InputFile { source, name: path.display().to_string(), options: None })
+        Ok(InputFile { source, name: path.display().to_string(), ..InputFile::default() })
     }
 
     /// Saves a job's results in a folder, and returns their paths. Personal data is left out unless `with_persons`.

@@ -1,8 +1,10 @@
 //! The `residex.v1` gRPC API: generated messages, clients and servers. The `.proto` files document every field.
 
 mod spec;
+mod years;
 
 pub use spec::References;
+pub use years::{FIRING_YEAR, fill_year};
 
 #[allow(clippy::large_enum_variant, reason = "generated code")]
 pub mod v1 {

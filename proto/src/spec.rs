@@ -1,7 +1,9 @@
 //! What a job's parameters refer to, whatever its kind.
 
 use crate::v1::job_spec::Kind;
-use crate::v1::{InputFile, JobSpec, file_or_job, life_tables, migration, recalculate, residency_index};
+use crate::v1::{
+    InputFile, JobSpec, PlanStep, file_or_job, input_file, life_tables, migration, recalculate, residency_index,
+};
 
 /// The files and jobs that a spec names, each with the name of the flag that gives it.
 #[derive(Default)]
@@ -24,7 +26,25 @@ impl<'a> References<'a> {
     }
 }
 
+impl InputFile {
+    /// The hash of the bytes that a job reads, once they are on the server.
+    pub fn content_hash(&self) -> &str {
+        if let Some(input_file::Source::Hash(hash)) = &self.source { hash } else { &self.pinned_hash }
+    }
+}
+
+impl PlanStep {
+    /// `2016/final`, or the name alone if the step has no year. It is also the step's folder of results.
+    pub fn label(&self) -> String {
+        if self.year == 0 { self.name.clone() } else { format!("{}/{}", self.year, self.name) }
+    }
+}
+
 impl JobSpec {
+    /// A plan's steps. Other jobs have none.
+    pub fn steps(&self) -> &[PlanStep] {
+        if let Some(Kind::Plan(plan)) = &self.kind { &plan.steps } else { &[] }
+    }
     /// The subcommand that submits this kind of job.
     pub fn kind_name(&self) -> &'static str {
         match &self.kind {
@@ -34,6 +54,7 @@ impl JobSpec {
             Some(Kind::Calibrate(_)) => "calibrate",
             Some(Kind::Fit(_)) => "fit",
             Some(Kind::Evaluate(_)) => "evaluate",
+            Some(Kind::Plan(_)) => "plan",
             None => "unknown",
         }
     }
@@ -65,6 +86,12 @@ impl JobSpec {
                 }
                 if let Some(migration::Anchor::Mirror(mirror)) = &mut job.anchor {
                     found.files("mirror", &mut mirror.file);
+                }
+            }
+            Some(Kind::Plan(plan)) => {
+                for of_step in plan.steps.iter_mut().flat_map(|step| &mut step.spec).map(JobSpec::references) {
+                    found.files.extend(of_step.files);
+                    found.jobs.extend(of_step.jobs);
                 }
             }
             Some(Kind::Calibrate(job)) => found.jobs.push(("migration", &mut job.migration)),

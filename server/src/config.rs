@@ -1,9 +1,11 @@
 //! Every flag of `serve` and `worker`. All are parsed and checked before a port is bound.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use anyhow::Context;
 use clap::Args;
+use residex_queue::backend::{Redis, RedisAccess};
 use residex_tables::Limits;
 
 fn seconds(text: &str) -> Result<Duration, String> {
@@ -11,9 +13,81 @@ fn seconds(text: &str) -> Result<Duration, String> {
     seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds from 0.1 to 86400".into())
 }
 
-/// What both kinds of process take.
+/// `90s`, `12h` or `30d`.
+fn span(text: &str) -> Result<Duration, String> {
+    let days = text
+        .strip_suffix('d')
+        .and_then(|days| days.parse::<u32>().ok())
+        .map(|days| jiff::SignedDuration::from_hours(24 * i64::from(days)));
+    let span = days.or_else(|| text.parse().ok()).filter(jiff::SignedDuration::is_positive);
+    span.map(|span| span.unsigned_abs()).ok_or("give a time such as 90s, 12h or 30d".into())
+}
+
+/// How to get into Redis, besides its URL.
+#[derive(Args, Clone)]
+pub struct RedisOptions {
+    /// Redis's password. Prefer the variable, which other users cannot see
+    #[arg(long, env = "RESIDEX_REDIS_PASSWORD", value_name = "PASSWORD", hide_env_values = true)]
+    redis_password: Option<String>,
+
+    /// The sentinels' password
+    #[arg(long, env = "RESIDEX_SENTINEL_PASSWORD", value_name = "PASSWORD", hide_env_values = true)]
+    sentinel_password: Option<String>,
+
+    /// For rediss://: the PEM certificates to trust in place of the system's
+    #[arg(long, env = "RESIDEX_REDIS_CA", value_name = "FILE")]
+    redis_ca: Option<PathBuf>,
+}
+
+impl RedisOptions {
+    pub fn connect(&self, url: &str) -> anyhow::Result<Redis> {
+        let authority = self.redis_ca.as_deref().map(read).transpose()?;
+        let access = RedisAccess {
+            password: self.redis_password.clone(),
+            sentinel_password: self.sentinel_password.clone(),
+            authority,
+        };
+        Ok(Redis::new(url, &access)?)
+    }
+}
+
+pub fn read(file: &Path) -> anyhow::Result<Vec<u8>> {
+    std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
+}
+
+/// What only the API takes.
 #[derive(Args, Clone, Debug)]
+pub struct Api {
+    /// A folder or s3:// prefix whose files jobs can name as inbox:PATH
+    #[arg(long, env = "RESIDEX_INBOX", value_name = "DIR|URL", hide_env_values = true)]
+    pub inbox: Option<String>,
+
+    /// Delete jobs this long after they end, such as 90d, unless they are named or needed [default: keep them]
+    #[arg(long, env = "RESIDEX_RETENTION", value_name = "TIME", value_parser = span)]
+    pub retention: Option<Duration>,
+
+    /// How long caches, and uploads that no job uses, are kept
+    #[arg(long, env = "RESIDEX_KEEP_UNUSED", value_name = "TIME", default_value = "24h", value_parser = span)]
+    pub keep_unused: Duration,
+
+    /// How often one of the API processes looks for things to remove
+    #[arg(long, env = "RESIDEX_SWEEP_EVERY", value_name = "TIME", default_value = "1h", value_parser = span)]
+    pub sweep_every: Duration,
+
+    /// The most jobs that may be waiting or running
+    #[arg(long, env = "RESIDEX_MAX_JOBS", value_name = "N", default_value_t = 1000)]
+    pub max_jobs: u64,
+
+    /// The largest file that may be uploaded [default: --max-unpacked-bytes]
+    #[arg(long, env = "RESIDEX_MAX_UPLOAD_BYTES", value_name = "BYTES")]
+    pub max_upload_bytes: Option<u64>,
+}
+
+/// What both kinds of process take.
+#[derive(Args, Clone)]
 pub struct Node {
+    #[command(flatten)]
+    pub redis: RedisOptions,
     /// Tasks that this process runs at once; 0 serves only the API [default: the number of cores]
     #[arg(long, env = "RESIDEX_WORKERS", value_name = "N", value_parser = clap::value_parser!(u16).range(..=256))]
     workers: Option<u16>,
@@ -55,12 +129,15 @@ pub struct Serve {
     pub redis: Option<String>,
 
     /// Where files, person states and results are kept [default: a folder in --data]
-    #[arg(long, env = "RESIDEX_STORE", value_name = "DIR")]
+    #[arg(long, env = "RESIDEX_STORE", value_name = "DIR|URL", hide_env_values = true)]
     pub store: Option<String>,
 
     /// Stop when standard input closes, as `residex --local` needs
     #[arg(long, hide = true)]
     pub private: bool,
+
+    #[command(flatten)]
+    pub api: Api,
 
     #[command(flatten)]
     pub node: Node,
@@ -73,7 +150,7 @@ pub struct Worker {
     pub redis: String,
 
     /// The store that the API processes use
-    #[arg(long, env = "RESIDEX_STORE", value_name = "DIR")]
+    #[arg(long, env = "RESIDEX_STORE", value_name = "DIR|URL", hide_env_values = true)]
     pub store: String,
 
     #[command(flatten)]

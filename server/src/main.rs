@@ -1,13 +1,15 @@
 //! The Residex server: its API, its workers, a demonstration and a generator of synthetic registers.
 
 mod api;
-mod closing;
+mod archive;
 mod compute;
 mod config;
 mod demo;
 mod engine;
+mod inbox;
 mod jobs;
 mod node;
+mod retention;
 mod shards;
 mod store;
 mod synth;
@@ -47,6 +49,12 @@ enum Command {
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
+    // This fails only if a provider is installed already.
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but the other provider needs more than Rust to build"
+    )]
+    let _ = rustls::crypto::ring::default_provider().install_default();
     let runtime = tokio::runtime::Runtime::new()?;
     let result = runtime.block_on(async {
         match command {

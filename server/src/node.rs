@@ -2,17 +2,19 @@
 
 use std::io::{Read, Write};
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use residex_queue::Queue;
-use residex_queue::backend::{Embedded, Redis};
+use residex_queue::backend::{Embedded, Table};
+use residex_queue::{Queue, QueueError};
 use tokio::net::TcpListener;
+use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::compute::Compute;
-use crate::store::{Store, create_private_folder};
+use crate::store::{Store, StoreError, create_private_folder};
 use crate::{api, config, telemetry, worker};
 
 /// After the drain, how long abandoned tasks get to hand themselves back.
@@ -26,22 +28,39 @@ pub struct Node {
     pub options: config::Node,
     pub stopping: CancellationToken,
     pub compute: Compute,
+    pub store_id: Arc<str>,
+    pub restoring: Arc<Mutex<()>>,
     parts: TaskTracker,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum NodeError {
+    #[error(transparent)]
+    Queue(#[from] QueueError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
 }
 
 impl Node {
     async fn start(queue: Queue, store: Store, options: &config::Node) -> anyhow::Result<Node> {
-        queue.backend().now().await?;
+        let store_id: Arc<str> = store.identity().await?.into();
+        let marks = queue.backend().list(Table::Marks, None, usize::MAX).await?;
+        if marks.iter().filter_map(|(mark, _)| mark.strip_prefix("store:")).any(|other| *other != *store_id) {
+            tracing::warn!("this queue has been used with another store; all its processes must have the same --store");
+        }
+        queue.backend().risks().await.iter().for_each(|risk| tracing::warn!("{risk}"));
         let node = Node {
             queue,
             store,
             options: options.clone(),
             stopping: CancellationToken::new(),
             compute: Compute::start(options.slots())?,
+            store_id,
+            restoring: Arc::default(),
             parts: TaskTracker::new(),
         };
         if options.slots() > 0 {
-            node.parts.spawn(worker::run(node.clone()));
+            node.parts.spawn(worker::start(node.clone()).await);
         }
         Ok(node)
     }
@@ -49,7 +68,7 @@ impl Node {
     /// Starts a process that serves the API, and says where.
     pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr)> {
         let queue = match &options.redis {
-            Some(url) => Queue::new(Redis::new(url)?),
+            Some(url) => Queue::new(options.node.redis.connect(url)?),
             None if options.node.slots() == 0 => bail!("with --workers 0 and no --redis, nothing could ever run a job"),
             None => {
                 create_private_folder(&options.data)?;
@@ -58,11 +77,12 @@ impl Node {
         };
         let store =
             Store::open(&options.store.clone().unwrap_or_else(|| options.data.join("store").display().to_string()))?;
+        let setup = api::Setup::new(&options.api)?;
         let listener =
             TcpListener::bind(&options.listen).await.with_context(|| format!("cannot listen on {}", options.listen))?;
         let address = listener.local_addr()?;
         let node = Node::start(queue, store, &options.node).await?;
-        node.parts.spawn(api::serve(node.clone(), listener).await?);
+        node.parts.spawn(api::serve(node.clone(), setup, listener).await?);
         Ok((node, address))
     }
 
@@ -120,8 +140,12 @@ pub async fn work(options: config::Worker) -> anyhow::Result<()> {
         bail!("a worker needs --workers 1 or more");
     }
     let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-worker")?, asked_to_stop()?);
-    let node =
-        Node::start(Queue::new(Redis::new(&options.redis)?), Store::open(&options.store)?, &options.node).await?;
+    let node = Node::start(
+        Queue::new(options.node.redis.connect(&options.redis)?),
+        Store::open(&options.store)?,
+        &options.node,
+    )
+    .await?;
     run_until(signal, node, "working").await;
     Ok(())
 }

@@ -16,7 +16,7 @@ use uuid::Uuid;
 use crate::engine::{Attempt, METHOD_VERSION, Stop};
 use crate::node::Node;
 use crate::store::BlockingStore;
-use crate::{closing, jobs, telemetry};
+use crate::{jobs, telemetry};
 
 /// An idle worker is woken by a new task. This only bounds how late it sees a lapsed lease or a due retry.
 const IDLE_WAIT: Duration = Duration::from_millis(250);
@@ -24,24 +24,41 @@ const IDLE_WAIT: Duration = Duration::from_millis(250);
 const CLAIM_GRACE: Duration = Duration::from_millis(30);
 /// A renewal also notices a cancellation, so it comes at least this often.
 const LONGEST_RENEWAL_GAP: Duration = Duration::from_millis(500);
+const LONGEST_HEARTBEAT_GAP: Duration = Duration::from_secs(3);
 const OUTAGE_PAUSE: Duration = Duration::from_millis(300);
 /// From this delivery on, a task runs alone. If it kills its process, no other task shares the blame.
 const SUSPECT_DELIVERY: u32 = 3;
 
-pub async fn run(node: Node) {
-    let count = node.options.slots();
+/// Tells the queue of a new worker, and returns its life.
+pub async fn start(node: Node) -> impl Future<Output = ()> {
     let worker = Worker { name: Uuid::now_v7().to_string(), method_version: METHOD_VERSION, lease: node.options.lease };
+    let gap = (worker.lease / 3).clamp(Duration::from_secs(1), LONGEST_HEARTBEAT_GAP);
+    // A missed beat only makes clients say that no worker is alive.
+    let _ = node.queue.heartbeat(&worker, Some(3 * gap)).await;
+    async move {
+        let beat = async {
+            while node.stopping.run_until_cancelled(sleep(gap)).await.is_some() {
+                let _ = node.queue.heartbeat(&worker, Some(3 * gap)).await;
+            }
+            let _ = node.queue.heartbeat(&worker, None).await;
+        };
+        tokio::join!(take_tasks(&node, &worker), beat);
+    }
+}
+
+async fn take_tasks(node: &Node, worker: &Worker) {
+    let count = node.options.slots();
     tracing::info!(worker = worker.name, slots = count, kernel = Path::fastest().name(), "taking tasks");
     let (slots, mut failing) = (Arc::new(Semaphore::new(count)), false);
     while let Some(Ok(slot)) = node.stopping.run_until_cancelled(slots.clone().acquire_owned()).await {
         let claimed = tokio::select! {
-            claimed = node.queue.claim(&worker, IDLE_WAIT) => claimed,
+            claimed = node.queue.claim(worker, IDLE_WAIT) => claimed,
             () = async { node.stopping.cancelled().await; sleep(CLAIM_GRACE).await } => break,
         };
         match (claimed, std::mem::take(&mut failing)) {
             (Ok(None), _) => {}
             (Ok(Some(lease)), _) if lease.deliveries() >= SUSPECT_DELIVERY => {
-                hold(&node, &lease, slots.acquire_many(count as u32 - 1)).await;
+                hold(node, &lease, slots.acquire_many(count as u32 - 1)).await;
             }
             (Ok(Some(lease)), _) => {
                 let node = node.clone();
@@ -107,6 +124,7 @@ async fn keep(node: &Node, lease: &Lease, abandoned: &CancellationToken) {
 /// The jobs that a job builds on, and those that they build on: calibration reads the run behind its migration job.
 async fn related(node: &Node, job: &Job) -> Result<BTreeMap<String, Job>, QueueError> {
     let (mut related, mut wanted) = (BTreeMap::new(), job.submission.builds_on.clone());
+    wanted.extend(job.children.iter().map(|child| child.id));
     for _ in 0..2 {
         for id in std::mem::take(&mut wanted) {
             let Some(earlier) = node.queue.find(id).await? else { continue };
@@ -120,7 +138,8 @@ async fn related(node: &Node, job: &Job) -> Result<BTreeMap<String, Job>, QueueE
 async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Report {
     let work = lease.task.work;
     if work == Work::Close {
-        return closing::close(node, &lease.job)
+        return node
+            .close(&lease.job)
             .await
             .map_or_else(|error| Report::Stumbled(error.to_string()), |()| Report::Closed);
     }
@@ -143,7 +162,7 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
             if let Stop::Store(error) = &stop {
                 node.store.forget_if_replaceable(error).await;
             }
-            stop.report()
+            stop.report(lease.job.id())
         }
     }
 }
@@ -162,6 +181,7 @@ async fn commit(node: &Node, lease: &Lease, report: &Report, took: Duration) {
         _ if !committed => tracing::warn!(ms, "commit refused: the task has passed to another worker"),
         Report::Stumbled(cause) => tracing::warn!(ms, cause, "task stumbled"),
         Report::Failed(failure) => tracing::warn!(ms, kind = ?failure.kind, "task failed"),
+        Report::Spoilt(failure) => tracing::warn!(ms, cause = failure.message, "task found damaged working data"),
         Report::Released => tracing::info!(ms, "task released"),
         _ => tracing::info!(ms, "task done"),
     }

@@ -56,7 +56,9 @@ fn encodings_and_layouts_change_nothing() {
     let cluster = Cluster::embedded();
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
     type Save<'a> = &'a dyn Fn(&str) -> Vec<u8>;
-    let ways: [Save; 11] = [
+    let ways: [Save; 12] =
+        [
+            &|text| text.replacen("Ü", "U\u{308}", 1).replacen("Harju", "HARJU", 1).into(),
             &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
             &|text| text.replace('\n', "\r").into(),
             &|text| utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
@@ -106,7 +108,7 @@ fn spellings_of_values_change_nothing() {
     let stata = |y: &str, m: &str, d: &str| {
         format!("{d}{}{y}", &"janfebmaraprmayjunjulaugsepoctnovdec"[3 * m.parse::<usize>().unwrap() - 3..][..3])
     };
-    assert_same_when_saved(&cluster, "", spell(stata, ".", ["1.0", "0.0"]));
+    assert_same_when_saved(&cluster, "", spell(stata, ".", ["1.0", "0E+00"]));
 }
 
 #[test]

@@ -8,7 +8,7 @@ fn a_detached_job_can_be_listed_watched_and_fetched() {
     let id = cluster.run(&format!("{EXAMPLE} --with-persons csv --detach")).succeeded().stdout.trim().to_owned();
     assert_eq!(cluster.ok(&format!("jobs show {id}"))["state"], "queued");
     assert!(cluster.run("jobs list").stdout.contains(&format!("{id}  recalculate  queued")));
-    cluster.fails(&format!("jobs results {id} --out out"), &["is queued"]);
+    cluster.fails(&format!("jobs results {id} --out out"), &["queued, and has no results"]);
 
     cluster.add_worker("");
     let watched = cluster.run(&format!("jobs watch job:{id}")).succeeded();

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use residex_tests::{Cluster, program};
+use residex_tests::Cluster;
 use zip::write::SimpleFileOptions;
 
 use crate::awkward::workbook;
@@ -12,15 +12,8 @@ use crate::{EXAMPLE, assert_gives};
 const MIB: usize = 1 << 20;
 
 fn capped(flags: &str) -> Cluster {
-    let mut cluster = Cluster::embedded();
-    cluster.api.kill();
-    let mut limited = std::process::Command::new("sh");
-    limited.args(["-c", "ulimit -d 524288 && exec \"$0\" \"$@\""]).arg(program("residex-server").get_program());
-    limited
-        .args(format!("serve --listen 127.0.0.1:0 --workers 2 {flags}").split_whitespace())
-        .current_dir(cluster.path("."));
-    cluster.api = cluster.spawn(&mut limited);
-    cluster.url = cluster.api.wait_for("listening on ");
+    let mut cluster = Cluster::start(None, flags, "--workers 2");
+    cluster.restart_api_with_limit("-d 524288");
     cluster
 }
 

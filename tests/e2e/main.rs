@@ -7,6 +7,7 @@ mod awkward;
 mod bad_input;
 mod cli;
 mod deliveries;
+mod faults;
 mod formats;
 mod households;
 mod invented;
@@ -14,10 +15,15 @@ mod life_tables;
 mod limits;
 mod migration;
 mod model;
+mod plans;
 mod properties;
 mod published;
 mod queue;
 mod recalculate;
+mod redis_faults;
+mod retention;
+mod schedules;
+mod service;
 
 use residex_tests::{Cluster, assert_same_results, data};
 

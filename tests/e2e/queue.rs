@@ -21,7 +21,7 @@ macro_rules! conformance {
             #[test]
             fn on_redis() {
                 let server = RedisServer::start("");
-                block_on(super::$promise(&Queue::new(Redis::new(&server.url()).unwrap())));
+                block_on(super::$promise(&Queue::new(Redis::new(&server.url(), &Default::default()).unwrap())));
             }
 
             #[test]

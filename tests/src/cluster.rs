@@ -84,6 +84,44 @@ impl Cluster {
         self.workers.push_mut(worker)
     }
 
+    /// Starts the API process again on the same port, under a shell's `ulimit`.
+    pub fn restart_api_with_limit(&mut self, limit: &str) {
+        self.api.kill();
+        self.api = self.spawn(&mut self.limited(limit, &self.serve.join(" ")));
+        self.api.wait_for("listening on ");
+    }
+
+    /// A server command under a shell's `ulimit`. Writing past a limit on file size then fails as on a full disk.
+    pub fn limited(&self, limit: &str, arguments: &str) -> Command {
+        let (server, mut shell) = (self.server(arguments), Command::new("bash"));
+        shell.args(["-c", &format!("trap '' XFSZ; ulimit {limit} && exec \"$0\" \"$@\"")]).arg(server.get_program());
+        shell.args(server.get_args()).current_dir(&self.folder);
+        shell
+    }
+
+    pub fn port(&self) -> u16 {
+        self.url.rsplit(':').next().unwrap().parse().unwrap()
+    }
+
+    /// Every file below a folder.
+    pub fn files(&self, folder: &str) -> Vec<PathBuf> {
+        let (mut files, mut open) = (Vec::new(), vec![self.path(folder)]);
+        while let Some(path) = open.pop() {
+            match path.read_dir() {
+                Ok(entries) => open.extend(entries.flatten().map(|entry| entry.path())),
+                Err(_) => files.extend(path.is_file().then_some(path)),
+            }
+        }
+        files
+    }
+
+    /// Waits until the store has the record of an ended job, which is the last thing that happens to it.
+    pub fn wait_until_closed(&self, job: &str) {
+        crate::eventually("the job to be closed", || {
+            self.path(&format!("store/jobs/{job}/record")).exists().then_some(())
+        });
+    }
+
     /// Kills the API process, and starts it again on the same port.
     pub fn restart_api(&mut self) {
         self.api.kill();

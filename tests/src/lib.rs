@@ -4,6 +4,7 @@
 
 mod cluster;
 mod process;
+mod proxy;
 mod redis;
 mod table;
 
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub use cluster::{Cluster, Outcome};
 pub use process::{Process, eventually, free_port, program};
+pub use proxy::{Proxy, Verdict};
 pub use table::{Row, Table, assert_same_results};
 
 pub use self::redis::RedisServer;

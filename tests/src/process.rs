@@ -46,7 +46,7 @@ pub fn program(name: &str) -> Command {
 /// A child process whose output goes to a file. It is killed when dropped.
 pub struct Process {
     child: Child,
-    log: PathBuf,
+    pub log: PathBuf,
 }
 
 impl Process {
@@ -76,6 +76,11 @@ impl Process {
             assert!(found.is_some() || exit.is_none(), "the process ended before it said `{text}`:\n{log}");
             found
         })
+    }
+
+    /// The log's lines that hold all of these.
+    pub fn lines_with(&self, parts: &[&str]) -> Vec<String> {
+        self.log().lines().filter(|line| parts.iter().all(|part| line.contains(part))).map(String::from).collect()
     }
 
     /// Sends a signal such as `TERM` or `STOP`.

@@ -11,7 +11,7 @@ use super::Problem;
 /// A file that is yet to be uploaded has no source, and its path for a name.
 pub fn file(argument: &str) -> InputFile {
     let source = argument.strip_prefix("inbox:").map(|path| input_file::Source::InboxPath(path.into()));
-    InputFile { source, name: argument.into(), options: None }
+    InputFile { source, name: argument.into(), ..InputFile::default() }
 }
 
 pub fn optional_file(argument: &Option<String>) -> Option<InputFile> {

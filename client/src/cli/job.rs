@@ -1,19 +1,18 @@
 //! What every job command does: upload, submit, follow, report and save.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use residex::v1::{self, Job, JobSpec, JobState, SubmitJobRequest};
 use residex::{Client, Error};
 
 use super::kinds::Kind;
-use super::progress::Progress;
+use super::progress::{NO_WORKER, Progress};
 use super::{Problem, Session, files, print};
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Priority {
+#[derive(Clone, Copy, ValueEnum)]
+enum Priority {
     Low,
-    #[default]
     Normal,
     High,
 }
@@ -37,17 +36,23 @@ pub struct Submission {
     #[arg(long)]
     pub detach: bool,
 
-    /// Its place in the queue
-    #[arg(long, value_enum, default_value = "normal")]
-    pub priority: Priority,
-
     /// Repeating the command with the same key gives the same job
     #[arg(long, value_name = "KEY")]
     pub idempotency_key: Option<String>,
 
+    #[command(flatten)]
+    queueing: Queueing,
+}
+
+#[derive(Args)]
+pub struct Queueing {
+    /// Its place in the queue [default: normal]
+    #[arg(long, value_enum)]
+    priority: Option<Priority>,
+
     /// Fail the job if it has not ended after this long, such as 30m
     #[arg(long, value_name = "TIME", value_parser = duration)]
-    pub deadline: Option<std::time::Duration>,
+    deadline: Option<std::time::Duration>,
 }
 
 #[derive(Args)]
@@ -69,18 +74,24 @@ pub struct JobOptions {
     pub shards: Option<u32>,
 }
 
-impl Submission {
+impl Queueing {
     pub fn request(&self) -> SubmitJobRequest {
         let priority = match self.priority {
-            Priority::Low => v1::Priority::Low,
-            Priority::Normal => v1::Priority::Normal,
-            Priority::High => v1::Priority::High,
+            None => v1::Priority::Unspecified,
+            Some(Priority::Low) => v1::Priority::Low,
+            Some(Priority::Normal) => v1::Priority::Normal,
+            Some(Priority::High) => v1::Priority::High,
         };
+        let deadline = self.deadline.and_then(|deadline| deadline.try_into().ok());
+        SubmitJobRequest { priority: priority.into(), deadline, ..SubmitJobRequest::default() }
+    }
+}
+
+impl Submission {
+    pub fn request(&self) -> SubmitJobRequest {
         SubmitJobRequest {
-            priority: priority.into(),
             idempotency_key: self.idempotency_key.clone().unwrap_or_default(),
-            deadline: self.deadline.and_then(|deadline| deadline.try_into().ok()),
-            ..SubmitJobRequest::default()
+            ..self.queueing.request()
         }
     }
 
@@ -98,10 +109,11 @@ impl Submission {
         let mut progress = Progress::new();
         progress.say_while("uploading");
         files::upload_all(&client, &mut spec).await?;
-        let job = client.submit(SubmitJobRequest { spec: Some(spec), ..request }).await?;
+        let submitted = client.submit_in_full(SubmitJobRequest { spec: Some(spec), ..request }).await?;
+        let job = submitted.job.unwrap_or_default();
         if !self.detach {
             progress.note(&format!("job {}", job.id));
-            return follow(&client, &job.id, progress, self.out.as_deref(), true, session).await;
+            return follow(&client, (&job.id, 0), progress, self.out.as_deref(), true, session).await;
         }
         drop(progress);
         if session.global.local {
@@ -109,11 +121,10 @@ impl Submission {
                 "note: a private server runs only during a command; `residex --local jobs watch ID` goes on with the job",
             );
         }
-        if session.global.json {
-            print::json(&print::job_json(&job))
-        } else {
-            print::line(&job.id)
+        if submitted.no_worker {
+            print::aside(NO_WORKER);
         }
+        print::started(&job, session.global.json);
         Ok(())
     }
 }
@@ -137,16 +148,16 @@ pub async fn run(kind: &Kind, session: &mut Session) -> Result<(), Problem> {
         .await
 }
 
-/// Follows a job to its end, saves its results and reports it.
+/// Follows a job from an event to its end, saves its results and reports it.
 pub async fn follow(
     client: &Client,
-    job: &str,
+    (job, after_event): (&str, u64),
     mut progress: Progress,
     out: Option<&Path>,
     with_persons: bool,
     session: &Session,
 ) -> Result<(), Problem> {
-    let job = client.watch(job, |update| progress.update(update)).await?;
+    let job = client.watch_after(job, after_event, |update| progress.update(update)).await?;
     let saved = match out.filter(|_| job.state() == JobState::Succeeded) {
         Some(out) => {
             progress.say_while("saving");
@@ -160,7 +171,24 @@ pub async fn follow(
     if job.state() == JobState::Succeeded { Ok(()) } else { Err(Problem::JobFailed) }
 }
 
+/// A plan's steps go to folders of their own.
 pub async fn save(client: &Client, job: &Job, out: &Path, with_persons: bool) -> Result<(), Error> {
+    for step in job
+        .steps
+        .iter()
+        .filter(|step| Path::new(&step.label).components().all(|part| matches!(part, Component::Normal(_))))
+    {
+        match client.job(&step.job).await {
+            Err(Error::Refused(status)) if status.code() == tonic::Code::NotFound => {
+                print::aside(&format!("warning: the job of step {} has been deleted", step.label));
+            }
+            job => save_one(client, &job?, &out.join(&step.label), with_persons).await?,
+        }
+    }
+    save_one(client, job, out, with_persons).await
+}
+
+async fn save_one(client: &Client, job: &Job, out: &Path, with_persons: bool) -> Result<(), Error> {
     let earlier = results_listed_in(out);
     let saved = client.save_results(job, out, with_persons).await?;
     for stale in earlier.iter().filter(|path| path.exists() && !saved.contains(path)) {

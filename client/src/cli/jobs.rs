@@ -51,6 +51,27 @@ pub enum Command {
         /// ID or job:ID
         job: String,
     },
+    /// Start over a job that failed or was cancelled; a plan goes on from the step that failed
+    #[command(after_help = "Example:\n  residex jobs retry 0193e1b2-7c4a-7d10-8a55-3f6c1b9e2d47 --out results")]
+    Retry {
+        /// ID or job:ID
+        job: String,
+        /// Save the results in this folder
+        #[arg(long, value_name = "DIR", conflicts_with = "detach")]
+        out: Option<PathBuf>,
+        /// Leave it running
+        #[arg(long)]
+        detach: bool,
+    },
+    /// Remove a job with its results and personal data
+    #[command(after_help = "Example:\n  residex jobs delete 0193e1b2-7c4a-7d10-8a55-3f6c1b9e2d47")]
+    Delete {
+        /// ID, job:ID or name:NAME
+        job: String,
+        /// Also if it has a name, or other jobs build on it
+        #[arg(long)]
+        force: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -73,8 +94,15 @@ impl Command {
             }
             Command::Show { job } => print::job(&client.job(&job).await?, json),
             Command::Watch { job, out, persons } => {
-                return job::follow(&client, &job, Progress::new(), out.as_deref(), !persons.without_persons, session)
-                    .await;
+                return job::follow(
+                    &client,
+                    (&job, 0),
+                    Progress::new(),
+                    out.as_deref(),
+                    !persons.without_persons,
+                    session,
+                )
+                .await;
             }
             Command::Results { job, out, persons } => {
                 let job = client.job(&job).await?;
@@ -87,6 +115,16 @@ impl Command {
                 }
                 print::ended(&job, out.as_deref(), json);
             }
+            Command::Retry { job, out, detach } => match client.retry(&job).await? {
+                (job, _) if detach => print::started(&job, json),
+                (job, after) => {
+                    return job::follow(&client, (&job.id, after), Progress::new(), out.as_deref(), true, session).await;
+                }
+            },
+            Command::Delete { job, force } => match client.delete(&job, force).await? {
+                deleted if json => print::json(&json!({"deleted": deleted})),
+                deleted => deleted.iter().for_each(|id| print::line(&format!("Deleted job {id}."))),
+            },
             Command::Cancel { job } => print::job(&client.cancel(&job).await?, json),
         }
         Ok(())

@@ -6,9 +6,11 @@ mod life_tables;
 mod local;
 mod migration;
 mod model;
+mod plan;
 mod print;
 mod progress;
 mod recalculate;
+mod schedules;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -60,6 +62,12 @@ struct Global {
 enum Command {
     #[command(flatten)]
     Job(kinds::Kind),
+    /// Run a plan of jobs on the server, for one year or a series
+    #[command(after_help = "Example:\n  residex run plan.toml --years 2012-2016 --baseline census.csv --out results")]
+    Run(Box<plan::Run>),
+    /// Run plans by the clock
+    #[command(subcommand)]
+    Schedules(schedules::Command),
     /// Look at and manage jobs
     #[command(subcommand)]
     Jobs(jobs::Command),
@@ -70,6 +78,9 @@ enum Command {
 enum Problem {
     #[error("{0}")]
     Usage(String),
+    /// A plan that cannot be run.
+    #[error("{0}")]
+    Faulty(String),
     #[error(transparent)]
     Client(#[from] Error),
     /// The job's own output has said why.
@@ -82,7 +93,7 @@ impl Problem {
         match self {
             Problem::Usage(_) | Problem::Client(Error::Setup(_)) => 2,
             Problem::Client(Error::Unreachable(_)) => 3,
-            Problem::Client(_) | Problem::JobFailed => 1,
+            Problem::Client(_) | Problem::Faulty(_) | Problem::JobFailed => 1,
         }
     }
 }
@@ -112,6 +123,8 @@ impl Session {
 async fn run(command: Command, session: &mut Session) -> Result<(), Problem> {
     match command {
         Command::Job(kind) => job::run(&kind, session).await,
+        Command::Run(plan) => plan.run(session).await,
+        Command::Schedules(command) => command.run(session).await,
         Command::Jobs(command) => command.run(session).await,
     }
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use prost_types::Timestamp;
-use residex::v1::{Job, JobSpec, JobState};
+use residex::v1::{Job, JobSpec, JobState, StepJob};
 use serde_json::{Value, json};
 
 use super::Problem;
@@ -29,6 +29,21 @@ pub fn json(value: &Value) {
 /// `JOB_STATE_QUEUED` as `queued`.
 pub fn word(name: &str, prefix: &str) -> String {
     name.trim_start_matches(prefix).to_lowercase()
+}
+
+pub fn some(text: &str) -> Option<&str> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+/// The state, and whether a newer job stands in for this one or for one of its inputs.
+fn standing(job: &Job) -> String {
+    let marks = [(job.replaced, " (replaced)"), (job.outdated, " (outdated)")];
+    state(job) + &marks.iter().filter(|(holds, _)| *holds).map(|(_, mark)| *mark).collect::<String>()
+}
+
+/// A job that is left running.
+pub fn started(job: &Job, as_json: bool) {
+    if as_json { json(&job_json(job)) } else { line(&job.id) }
 }
 
 pub fn state(job: &Job) -> String {
@@ -60,7 +75,11 @@ pub fn job_json(job: &Job) -> Value {
         "id": job.id,
         "state": state(job),
         "kind": kind(job),
-        "name": Some(&job.name).filter(|name| !name.is_empty()),
+        "name": some(&job.name),
+        "replaced": job.replaced,
+        "outdated": job.outdated,
+        "plan": some(&job.plan),
+        "steps": job.steps.iter().map(|step| json!({"step": step.label, "id": step.job, "state": word(step.state().as_str_name(), "JOB_STATE_")})).collect::<Vec<_>>(),
         "priority": word(job.priority().as_str_name(), "PRIORITY_"),
         "created": instant(job.create_time),
         "started": instant(job.start_time),
@@ -121,7 +140,8 @@ pub fn job(job: &Job, as_json: bool) {
     let facts = [
         ("id", job.id.clone()),
         ("kind", kind(job).into()),
-        ("state", state(job)),
+        ("state", standing(job)),
+        ("plan", job.plan.clone()),
         ("stage", job.progress.as_ref().map(|at| format!("{} {}/{}", at.stage, at.done, at.total)).unwrap_or_default()),
         ("name", job.name.clone()),
         ("priority", word(job.priority().as_str_name(), "PRIORITY_")),
@@ -137,6 +157,9 @@ pub fn job(job: &Job, as_json: bool) {
             .map(|(label, value)| vec![label.into(), value])
             .collect(),
     );
+    let step =
+        |step: &StepJob| vec![step.label.clone(), step.job.clone(), word(step.state().as_str_name(), "JOB_STATE_")];
+    table(job.steps.iter().filter(|_| job.outcome.is_none()).map(step).collect());
     outcome.summary.iter().for_each(|summary| line(summary));
     outcome.warnings.iter().for_each(|warning| line(&format!("warning: {warning}")));
     job.failure.iter().flat_map(|failure| failure.message.lines()).for_each(|cause| line(&format!("error: {cause}")));
@@ -144,8 +167,9 @@ pub fn job(job: &Job, as_json: bool) {
 
 pub fn job_list(jobs: &[Job]) {
     let header = ["ID", "KIND", "STATE", "SUBMITTED", "NAME"].map(String::from).to_vec();
-    let row =
-        |job: &Job| vec![job.id.clone(), kind(job).into(), state(job), local_time(job.create_time), job.name.clone()];
+    let row = |job: &Job| {
+        vec![job.id.clone(), kind(job).into(), standing(job), local_time(job.create_time), job.name.clone()]
+    };
     table([header].into_iter().chain(jobs.iter().map(row)).collect());
 }
 

@@ -10,6 +10,8 @@ use super::print;
 /// Between a stage's first and last plain line, one comes at most this often.
 const LINE_GAP: Duration = Duration::from_secs(2);
 
+pub const NO_WORKER: &str = "warning: no worker is alive, so the job waits; start `residex-server worker`";
+
 pub struct Progress {
     bar: ProgressBar,
     last_line: Instant,
@@ -56,6 +58,7 @@ impl Progress {
                 self.say_while(&note)
             }
             Update::Note(note) => self.note(&note),
+            Update::NoWorker => self.note(NO_WORKER),
             Update::Reconnecting(cause) => {
                 self.note(&format!("lost the server ({cause}); reconnecting, while the job goes on"))
             }

@@ -17,7 +17,13 @@ pub enum QueueError {
     KeyReused(JobId),
     #[error("{0} jobs are already waiting or running, which is the limit; try again later")]
     TooManyJobs(u64),
-    #[error("job {id} is {state}, and {needs}")]
+    #[error("there is no schedule `{0}`")]
+    NoSuchSchedule(String),
+    #[error("there is already a schedule `{0}`; delete it first, or give --replace")]
+    ScheduleExists(String),
+    #[error("{0}")]
+    BadTimetable(String),
+    #[error("job {id} is in the state {state}, and {needs}")]
     WrongState { id: JobId, state: &'static str, needs: &'static str },
 }
 

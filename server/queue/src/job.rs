@@ -5,6 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use uuid::Uuid;
 
@@ -15,6 +16,18 @@ pub type Millis = u64;
 
 /// The version of the record's format.
 const FORMAT: u32 = 1;
+
+/// Reads a record that has a `format` field, unless that is above `known`.
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8], known: u32) -> Result<T, QueueError> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    if serde_json::from_slice::<Versioned>(bytes)?.format > known {
+        return Err(QueueError::Unreadable("a later release wrote it; upgrade this one".into()));
+    }
+    Ok(serde_json::from_slice(bytes)?)
+}
 
 /// Later jobs sort after earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -100,7 +113,8 @@ pub struct Submission {
     pub time_limit: Option<Millis>,
     /// The jobs whose results it reads.
     pub builds_on: Vec<JobId>,
-    pub parent: Option<JobId>,
+    /// The job that started it, and its label there.
+    pub parent: Option<(JobId, String)>,
     /// The W3C trace context that its tasks continue.
     pub trace: BTreeMap<String, String>,
 }
@@ -220,6 +234,8 @@ pub struct Job {
     pub step: u32,
     /// Rises each time the job is started over.
     pub round: u32,
+    /// How often it has started over by itself since it was submitted or retried.
+    pub recomputations: u32,
     pub children: Vec<Child>,
     /// The number of the last event.
     pub events: u64,
@@ -237,6 +253,7 @@ impl Job {
             state: State::Queued,
             step: 0,
             round: 0,
+            recomputations: 0,
             children: Vec::new(),
             events: 0,
             created: now,
@@ -262,11 +279,7 @@ impl Job {
     ///
     /// The record is damaged, or a later release wrote it.
     pub fn decode(bytes: &[u8]) -> Result<Job, QueueError> {
-        let job: Job = serde_json::from_slice(bytes)?;
-        if job.format > FORMAT {
-            return Err(QueueError::Unreadable(format!("a later release wrote job {}; upgrade this one", job.id())));
-        }
-        Ok(job)
+        decode(bytes, FORMAT)
     }
 
     pub fn encode(&self) -> Result<Vec<u8>, QueueError> {

@@ -10,6 +10,10 @@ mod error;
 mod job;
 pub mod machine;
 mod queue;
+mod schedule;
+#[cfg(test)]
+mod simulation;
+mod upkeep;
 mod work;
 
 pub use backend::Backend;
@@ -17,4 +21,5 @@ pub use error::QueueError;
 pub use job::{Child, End, Failure, FailureKind, Job, JobId, Millis, Name, Opaque, Priority, Stage, State, Submission};
 pub use machine::{Decision, Event, Report, Task, Work};
 pub use queue::Queue;
+pub use schedule::{Firing, Schedule};
 pub use work::{Lease, Worker};

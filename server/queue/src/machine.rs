@@ -19,6 +19,8 @@ use crate::{Child, End, Failure, FailureKind, Job, JobId, Millis, Opaque, Priori
 pub const MAX_DELIVERIES: u32 = 4;
 /// How often a task is tried again after a fault that may pass. The waits add up to about half a minute.
 pub const MAX_RETRIES: u32 = 7;
+/// How often a job starts over because its working data was lost.
+pub const MAX_RECOMPUTATIONS: u32 = 3;
 const FIRST_BACKOFF: Millis = 250;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,6 +65,8 @@ pub enum Report {
     Closed,
     /// A fault that may pass.
     Stumbled(String),
+    /// Something that can be made again is damaged or gone. The job starts over, or in the end fails like this.
+    Spoilt(Failure),
     Failed(Failure),
     /// The worker is shutting down, through no fault of the task.
     Released,
@@ -77,8 +81,8 @@ pub enum Input {
     Cancel,
     /// Time has passed.
     Tick,
-    /// Start over, keeping the children that succeeded.
-    Restart,
+    /// Start over with these parameters, keeping only these children, which have succeeded.
+    Restart(Opaque, Vec<Child>),
 }
 
 /// One line of a job's progress.
@@ -126,8 +130,8 @@ pub fn apply(job: Job, input: Input, now: Millis) -> Transition {
         Input::Reported(task, report) if next.job.wants(&task) => next.reported(task, report),
         Input::ChildEnded(id, end) => next.child_ended(id, end),
         Input::Cancel if !ended => next.end(State::Cancelled),
-        Input::Restart if next.job.state.end() != Some(End::Succeeded) => {
-            next.job.children.retain(|child| child.end == Some(End::Succeeded) || !ended);
+        Input::Restart(spec, children) if next.job.state.end() != Some(End::Succeeded) => {
+            (next.job.submission.spec, next.job.children, next.job.recomputations) = (spec, children, 0);
             next.job.round += 1;
             next.queue();
         }
@@ -194,7 +198,8 @@ impl Transition {
         match (task.work, report) {
             (_, Report::Released) => self.add(task, 0),
             // Closing never gives up: the store must get the record in the end.
-            (Work::Close, Report::Stumbled(_) | Report::Failed(_)) => self.back_off(task),
+            (Work::Close, Report::Stumbled(_)) => self.back_off(task),
+            (Work::Close, _) => {}
             (Work::Decide, Report::Decided(decision)) => self.decided(decision),
             (Work::Part(part), Report::Done(output)) => self.part_done(part, output),
             (_, Report::Stumbled(cause)) if task.retries < MAX_RETRIES => {
@@ -207,8 +212,12 @@ impl Transition {
                     format!("task `{name}` failed {} times: {cause}", MAX_RETRIES + 1),
                 );
             }
-            (_, Report::Failed(failure)) => self.end(State::Failed(failure)),
-            (Work::Close, _) => {}
+            (_, Report::Spoilt(_)) if self.job.recomputations < MAX_RECOMPUTATIONS => {
+                self.tell(format!("task `{name}` found damaged working data, so the job starts over"));
+                self.job.recomputations += 1;
+                self.enter(State::Deciding(None), [Work::Decide]);
+            }
+            (_, Report::Failed(failure) | Report::Spoilt(failure)) => self.end(State::Failed(failure)),
             _ => self.fail(FailureKind::Crash, format!("task `{name}` gave the report of another kind of task")),
         }
     }
@@ -223,8 +232,8 @@ impl Transition {
             Decision::Await { start, ended } => {
                 for (label, child) in start {
                     self.tell(format!("step {label} is job {}", child.id));
-                    self.job.children.push(Child { label, id: child.id, end: None });
-                    self.children.push(Submission { parent: Some(self.job.id()), ..child });
+                    self.job.children.push(Child { label: label.clone(), id: child.id, end: None });
+                    self.children.push(Submission { parent: Some((self.job.id(), label)), ..child });
                 }
                 match self.job.children_ended() > ended {
                     true => self.enter(State::Deciding(None), [Work::Decide]),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::backend::{Applied, Backend, Change, Lane, Table};
 use crate::machine::{self, Input, Transition};
-use crate::{End, Event, Job, JobId, Millis, QueueError, Submission};
+use crate::{Child, End, Event, Job, JobId, Millis, Name, Opaque, QueueError, Submission};
 
 #[derive(Clone)]
 pub struct Queue {
@@ -57,32 +57,51 @@ impl Queue {
     /// The key was used for another request, the name is taken, or `most_active` jobs have not ended.
     pub async fn submit(&self, submission: Submission, most_active: u64) -> Result<Job, QueueError> {
         loop {
-            if let Some(job) = self.find(submission.id).await? {
+            let mut change = Change::default();
+            let job = self.admit(&submission, most_active, &mut change).await?;
+            if change.write.is_empty() || self.backend.apply(change).await? == Applied::Done {
                 return Ok(job);
             }
-            let mut change = Change::default();
-            if let Some((key, digest)) = &submission.key {
-                if let Some(job) = self.keyed(key, digest).await? {
-                    return Ok(job);
-                }
-                change.expect.push((Table::Keys, key.clone(), None));
-                change.write.push((Table::Keys, key.clone(), Some(pointer(submission.id))));
-            }
-            if let Some(name) = submission.name.as_ref().filter(|name| !name.replace)
-                && let Some(holder) = self.named(&name.text).await?
-            {
-                return Err(QueueError::NameTaken { name: name.text.clone(), holder });
-            }
-            if self.backend.count(Table::Active).await? >= most_active {
-                return Err(QueueError::TooManyJobs(most_active));
-            }
-            let now = self.backend.now().await?;
-            let created = machine::create(submission.clone(), now);
-            change.record(None, &created, now)?;
-            if self.backend.apply(change).await? == Applied::Done {
-                return Ok(created.job);
-            }
         }
+    }
+
+    /// Adds a job's creation to a change, unless the job exists.
+    pub(crate) async fn admit(
+        &self,
+        submission: &Submission,
+        most_active: u64,
+        change: &mut Change,
+    ) -> Result<Job, QueueError> {
+        if let Some(job) = self.find(submission.id).await? {
+            return Ok(job);
+        }
+        if let Some((key, digest)) = &submission.key
+            && let Some(job) = self.keyed(key, digest).await?
+        {
+            return Ok(job);
+        }
+        if let Some(name) = &submission.name {
+            self.check_name(name).await?;
+        }
+        if self.backend.count(Table::Active).await? >= most_active {
+            return Err(QueueError::TooManyJobs(most_active));
+        }
+        let now = self.backend.now().await?;
+        let created = machine::create(submission.clone(), now);
+        change.record(None, &created, now)?;
+        if let Some((key, _)) = &submission.key {
+            change.expect.push((Table::Keys, key.clone(), None));
+            change.write.push((Table::Keys, key.clone(), Some(pointer(submission.id))));
+        }
+        Ok(created.job)
+    }
+
+    /// # Errors
+    ///
+    /// A job has the name, and is not to be replaced.
+    pub async fn check_name(&self, name: &Name) -> Result<(), QueueError> {
+        let holder = self.named(&name.text).await?.filter(|_| !name.replace);
+        holder.map_or(Ok(()), |holder| Err(QueueError::NameTaken { name: name.text.clone(), holder }))
     }
 
     /// The job that was submitted with an idempotency key.
@@ -127,16 +146,53 @@ impl Queue {
         let job = self.tell(id, Input::Cancel).await?;
         match job.state.end() {
             Some(End::Cancelled) => Ok(job),
-            _ => Err(QueueError::WrongState { id, state: job.state.name(), needs: "so it is too late to cancel it" }),
+            _ => Err(QueueError::WrongState { id, state: job.state.name(), needs: "it is too late to cancel it" }),
         }
+    }
+
+    /// The children that have succeeded and still exist. The others are cancelled, if they have not ended.
+    pub async fn settle_children(&self, job: &Job) -> Result<Vec<Child>, QueueError> {
+        let mut succeeded = Vec::new();
+        for child in &job.children {
+            match self.tell(child.id, Input::Cancel).await.map(|child| child.state.end()) {
+                Ok(end @ Some(End::Succeeded)) => succeeded.push(Child { end, ..child.clone() }),
+                Ok(_) | Err(QueueError::NoSuchJob(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(succeeded)
+    }
+
+    /// Starts a job over that failed or was cancelled, unless it has changed since it was read as `job`.
+    pub async fn retry(&self, job: &Job, spec: Opaque, kept: Vec<Child>) -> Result<Job, QueueError> {
+        let unchanged = |now: &Job| now.step == job.step && now.has_ended();
+        self.tell_if(job.id(), unchanged, Input::Restart(spec, kept)).await
+    }
+
+    /// Tells an ended job's parent, and stops its children.
+    pub async fn tell_family(&self, job: &Job) -> Result<(), QueueError> {
+        if let (Some((parent, _)), Some(end)) = (&job.submission.parent, job.state.end()) {
+            match self.tell(*parent, Input::ChildEnded(job.id(), end)).await {
+                Ok(_) | Err(QueueError::NoSuchJob(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        self.settle_children(job).await.map(drop)
     }
 
     /// Applies an input that comes from no task.
     pub(crate) async fn tell(&self, id: JobId, input: Input) -> Result<Job, QueueError> {
+        self.tell_if(id, |_| true, input).await
+    }
+
+    async fn tell_if(&self, id: JobId, applies: impl Fn(&Job) -> bool, input: Input) -> Result<Job, QueueError> {
         loop {
             let record = self.backend.get(Table::Jobs, &id.to_string()).await?.ok_or(QueueError::NoSuchJob(id))?;
-            let now = self.backend.now().await?;
-            let next = machine::apply(Job::decode(&record)?, input.clone(), now);
+            let (job, now) = (Job::decode(&record)?, self.backend.now().await?);
+            if !applies(&job) {
+                return Ok(job);
+            }
+            let next = machine::apply(job, input.clone(), now);
             let mut change = Change::default();
             change.record(Some(record), &next, now)?;
             if change.write.is_empty() || self.backend.apply(change).await? == Applied::Done {

@@ -1,9 +1,13 @@
 //! From the queue's records to the API's messages.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use prost::Message;
 use prost_types::Timestamp;
 use residex_proto::v1;
-use residex_queue::{Event, Failure, FailureKind, Job, Millis, Priority, State};
+use residex_queue::{Child, End, Event, Failure, FailureKind, Job, JobId, Millis, Priority, Queue, QueueError, State};
+
+use super::Api;
 
 use super::status::{Refusal, unreadable};
 use crate::jobs::{self, Outcome};
@@ -12,7 +16,69 @@ pub fn time(millis: Millis) -> Timestamp {
     Timestamp { seconds: (millis / 1000) as i64, nanos: (millis % 1000 * 1_000_000) as i32 }
 }
 
-pub fn job(job: &Job) -> Result<v1::Job, Refusal> {
+/// Finds what has been replaced, and remembers it for the next job of a list.
+#[derive(Default)]
+pub struct Lineage {
+    /// Each job's own inputs, and the job that took its name.
+    known: BTreeMap<JobId, (Vec<JobId>, Option<JobId>)>,
+}
+
+impl Lineage {
+    async fn learn(&mut self, queue: &Queue, job: &Job) -> Result<(), QueueError> {
+        let holder = match &job.submission.name {
+            Some(name) if job.state.end() == Some(End::Succeeded) => queue.named(&name.text).await?,
+            _ => None,
+        };
+        self.known.insert(job.id(), (job.submission.builds_on.clone(), holder.filter(|holder| *holder != job.id())));
+        Ok(())
+    }
+
+    pub async fn describe(&mut self, queue: &Queue, job: &Job) -> Result<v1::Job, Refusal> {
+        self.learn(queue, job).await?;
+        let (mut family, mut open) = (BTreeSet::from([job.id()]), job.submission.builds_on.clone());
+        while let Some(id) = open.pop() {
+            if !self.known.contains_key(&id)
+                && let Some(earlier) = queue.find(id).await?
+            {
+                self.learn(queue, &earlier).await?;
+            }
+            if let Some((builds_on, _)) = self.known.get(&id).filter(|_| family.insert(id)) {
+                open.extend(builds_on);
+            }
+        }
+        let successor = |id: &JobId| self.known.get(id).and_then(|(_, successor)| *successor);
+        // A job that itself took over the name of its input is not behind it.
+        let outdated =
+            family.iter().filter(|id| **id != job.id()).filter_map(successor).any(|newer| !family.contains(&newer));
+        Ok(v1::Job { replaced: successor(&job.id()).is_some(), outdated, ..record(job)? })
+    }
+}
+
+impl Api {
+    pub(super) async fn describe(&self, job: &Job) -> Result<v1::Job, Refusal> {
+        Lineage::default().describe(&self.node.queue, job).await
+    }
+}
+
+fn ended(end: Option<End>) -> v1::JobState {
+    match end {
+        None => v1::JobState::Running,
+        Some(End::Succeeded) => v1::JobState::Succeeded,
+        Some(End::Failed) => v1::JobState::Failed,
+        Some(End::Cancelled) => v1::JobState::Cancelled,
+    }
+}
+
+pub fn state(state: &State) -> v1::JobState {
+    if *state == State::Queued { v1::JobState::Queued } else { ended(state.end()) }
+}
+
+fn record(job: &Job) -> Result<v1::Job, Refusal> {
+    let step = |child: &Child| v1::StepJob {
+        label: child.label.clone(),
+        job: child.id.to_string(),
+        state: ended(child.end).into(),
+    };
     let mut described = v1::Job {
         id: job.id().to_string(),
         spec: Some(jobs::spec_of(job).map_err(unreadable)?),
@@ -22,6 +88,9 @@ pub fn job(job: &Job) -> Result<v1::Job, Refusal> {
         end_time: job.ended.map(time),
         outcome: Outcome::of(job).map_err(unreadable)?.map(outcome),
         builds_on: job.submission.builds_on.iter().map(ToString::to_string).collect(),
+        state: state(&job.state).into(),
+        steps: job.children.iter().map(step).collect(),
+        plan: job.submission.parent.as_ref().map(|(plan, _)| plan.to_string()).unwrap_or_default(),
         ..v1::Job::default()
     };
     described.set_priority(match job.submission.priority {
@@ -29,22 +98,14 @@ pub fn job(job: &Job) -> Result<v1::Job, Refusal> {
         Priority::Normal => v1::Priority::Normal,
         Priority::Low => v1::Priority::Low,
     });
-    let state = match &job.state {
-        State::Queued => v1::JobState::Queued,
-        State::Deciding(_) | State::Waiting => v1::JobState::Running,
+    match &job.state {
         State::Working(stage) => {
             described.progress =
-                Some(v1::Progress { stage: stage.name.clone(), done: stage.done.len() as u32, total: stage.parts });
-            v1::JobState::Running
+                Some(v1::Progress { stage: stage.name.clone(), done: stage.done.len() as u32, total: stage.parts })
         }
-        State::Succeeded(_) => v1::JobState::Succeeded,
-        State::Failed(cause) => {
-            described.failure = Some(failure(cause)?);
-            v1::JobState::Failed
-        }
-        State::Cancelled => v1::JobState::Cancelled,
-    };
-    described.set_state(state);
+        State::Failed(cause) => described.failure = Some(failure(cause)?),
+        _ => {}
+    }
     Ok(described)
 }
 

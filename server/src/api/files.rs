@@ -54,8 +54,8 @@ impl FileService for Api {
         request: Request<Streaming<UploadFileRequest>>,
     ) -> Result<Response<UploadFileResponse>, Status> {
         let (mut stream, (sender, chunks)) = (request.into_inner(), mpsc::channel(CHUNKS_AHEAD));
-        let (store, limit) =
-            (BlockingStore::new(&self.node.store, CancellationToken::new()), self.node.options.max_unpacked_bytes);
+        let (store, limit) = (BlockingStore::new(&self.node.store, CancellationToken::new()), self.upload_limit());
+        let _call = self.calls.token();
         let thread =
             Compute::start(1).map_err(|_| Status::resource_exhausted("the server cannot take another upload now"))?;
         let receiver = thread.run(move || receive(&store, chunks, limit));

@@ -5,9 +5,10 @@ use residex_queue::QueueError;
 use tonic::{Request, Response, Status};
 use tracing::Instrument;
 
-use super::status::{Refusal, unreadable};
+use super::Api;
+use super::describe::Lineage;
+use super::status::{answer, unreadable};
 use super::streams::Stream;
-use super::{Api, describe};
 use crate::jobs::{self, Invalid};
 use crate::telemetry;
 
@@ -15,10 +16,6 @@ const DEFAULT_PAGE: u32 = 50;
 const LONGEST_PAGE: u32 = 200;
 /// Keeps a page well under the 4 MiB that clients accept by default.
 const PAGE_BYTES: usize = 1 << 20;
-
-async fn answer<T>(call: impl Future<Output = Result<T, Refusal>>) -> Result<Response<T>, Status> {
-    Ok(Response::new(call.await?))
-}
 
 #[tonic::async_trait]
 impl JobService for Api {
@@ -29,14 +26,19 @@ impl JobService for Api {
         let span = tracing::info_span!("submit");
         let header = |name: &str| Some((name.to_owned(), request.metadata().get(name)?.to_str().ok()?.to_owned()));
         telemetry::continue_trace(&span, &["traceparent", "tracestate"].into_iter().filter_map(header).collect());
-        let submit =
-            async { Ok(SubmitJobResponse { job: Some(describe::job(&self.submit(request.into_inner()).await?)?) }) };
-        answer(submit).instrument(span).await
+        let submit = async {
+            let job = self.submit(request.into_inner()).await?;
+            let no_worker = !job.has_ended() && self.node.queue.workers(job.submission.method_version).await? == 0;
+            Ok(SubmitJobResponse { job: Some(self.describe(&job).await?), no_worker })
+        };
+        self.calls.track_future(answer(submit).instrument(span)).await
     }
 
     async fn get_job(&self, request: Request<GetJobRequest>) -> Result<Response<GetJobResponse>, Status> {
-        answer(async { Ok(GetJobResponse { job: Some(describe::job(&self.find(&request.get_ref().job).await?)?) }) })
-            .await
+        answer(async {
+            Ok(GetJobResponse { job: Some(self.describe(&self.find(&request.get_ref().job).await?).await?) })
+        })
+        .await
     }
 
     async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Result<Response<ListJobsResponse>, Status> {
@@ -45,13 +47,14 @@ impl JobService for Api {
         answer(async {
             let before = Some(page_token).filter(|token| !token.is_empty()).map(|token| token.parse()).transpose();
             let before = before.map_err(|_| Invalid::new("page_token", "must come from an earlier page"))?;
-            let mut page = ListJobsResponse::default();
+            let (mut page, mut lineage) = (ListJobsResponse::default(), Lineage::default());
+            self.node.ensure_restored().await?;
             for job in self.node.queue.list(before, size + 1).await? {
                 if page.jobs.len() == size || page.encoded_len() > PAGE_BYTES {
                     page.next_page_token = page.jobs.last().map(|last| last.id.clone()).unwrap_or_default();
                     break;
                 }
-                page.jobs.push(describe::job(&job)?);
+                page.jobs.push(lineage.describe(&self.node.queue, &job).await?);
             }
             Ok(page)
         })
@@ -66,7 +69,27 @@ impl JobService for Api {
     async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Result<Response<CancelJobResponse>, Status> {
         answer(async {
             let job = self.node.queue.cancel(self.find(&request.get_ref().job).await?.id()).await?;
-            Ok(CancelJobResponse { job: Some(describe::job(&job)?) })
+            Ok(CancelJobResponse { job: Some(self.describe(&job).await?) })
+        })
+        .await
+    }
+
+    async fn retry_job(&self, request: Request<RetryJobRequest>) -> Result<Response<RetryJobResponse>, Status> {
+        answer(async {
+            let ended = self.find(&request.get_ref().job).await?;
+            Ok(RetryJobResponse {
+                job: Some(self.describe(&self.retry(&ended).await?).await?),
+                after_event: ended.events,
+            })
+        })
+        .await
+    }
+
+    async fn delete_job(&self, request: Request<DeleteJobRequest>) -> Result<Response<DeleteJobResponse>, Status> {
+        let DeleteJobRequest { job, force } = request.into_inner();
+        answer(async {
+            let deleted = self.delete(&self.find(&job).await?, force).await?;
+            Ok(DeleteJobResponse { deleted: deleted.iter().map(ToString::to_string).collect() })
         })
         .await
     }

@@ -1,10 +1,12 @@
 //! Which status code each error gets. Clients repeat a call only after `UNAVAILABLE`.
 
 use residex_queue::QueueError;
-use tonic::{Code, Status};
+use tonic::{Code, Response, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
+use crate::inbox::InboxError;
 use crate::jobs::Invalid;
+use crate::node::NodeError;
 use crate::store::StoreError;
 
 /// A [`Status`] that the crates' errors convert to with `?`.
@@ -29,8 +31,11 @@ impl From<QueueError> for Refusal {
             QueueError::Unavailable(_) => Code::Unavailable,
             QueueError::Full | QueueError::TooManyJobs(_) => Code::ResourceExhausted,
             QueueError::Unreadable(_) => Code::DataLoss,
-            QueueError::NoSuchJob(_) => Code::NotFound,
-            QueueError::NameTaken { .. } | QueueError::KeyReused(_) => Code::AlreadyExists,
+            QueueError::NoSuchJob(_) | QueueError::NoSuchSchedule(_) => Code::NotFound,
+            QueueError::NameTaken { .. } | QueueError::KeyReused(_) | QueueError::ScheduleExists(_) => {
+                Code::AlreadyExists
+            }
+            QueueError::BadTimetable(_) => Code::InvalidArgument,
             QueueError::WrongState { .. } => Code::FailedPrecondition,
         };
         Refusal(Status::new(code, error.to_string()))
@@ -59,6 +64,29 @@ impl From<Invalid> for Refusal {
         let details = ErrorDetails::with_bad_request_violation(&invalid.field, &invalid.reason);
         Refusal(Status::with_error_details(Code::InvalidArgument, invalid.to_string(), details))
     }
+}
+
+impl From<NodeError> for Refusal {
+    fn from(error: NodeError) -> Refusal {
+        match error {
+            NodeError::Queue(error) => error.into(),
+            NodeError::Store(error) => error.into(),
+        }
+    }
+}
+
+impl From<InboxError> for Refusal {
+    fn from(error: InboxError) -> Refusal {
+        match error {
+            InboxError::Store(error) => error.into(),
+            InboxError::Outside(_) => Status::invalid_argument(error.to_string()).into(),
+            InboxError::Absent(_) | InboxError::Unreadable(..) => Status::failed_precondition(error.to_string()).into(),
+        }
+    }
+}
+
+pub async fn answer<T>(call: impl Future<Output = Result<T, Refusal>>) -> Result<Response<T>, Status> {
+    Ok(Response::new(call.await?))
 }
 
 pub fn unreadable(cause: impl ToString) -> Refusal {

@@ -58,28 +58,36 @@ impl Api {
     }
 
     async fn follow(&self, id: JobId, mut after: u64, sender: &Sender<WatchJobResponse>) -> Result<(), Refusal> {
+        let mut deserted = false;
         loop {
-            let job = self.node.queue.get(id).await?;
+            let job = self.find(&id.to_string()).await?;
             // The log is shorter than the caller remembers when Redis has lost its last writes.
             after = after.min(job.events);
             let wait = if job.has_ended() { Duration::ZERO } else { WATCH_WAIT };
             let events = self.node.queue.events(id, after, wait).await?;
             let caught_up = events.last().is_none_or(|last| last.number >= job.events);
+            if events.is_empty() && !job.has_ended() {
+                let no_worker = self.node.queue.workers(job.submission.method_version).await? == 0;
+                if !std::mem::replace(&mut deserted, no_worker) && no_worker {
+                    sender.send(WatchJobResponse { no_worker, ..WatchJobResponse::default() }).await?;
+                }
+            }
             for event in events {
                 after = event.number;
                 sender.send(describe::event(event)).await?;
             }
             if job.has_ended() && caught_up {
                 return sender
-                    .send(WatchJobResponse { ended: Some(describe::job(&job)?), ..WatchJobResponse::default() })
+                    .send(WatchJobResponse { ended: Some(self.describe(&job).await?), ..WatchJobResponse::default() })
                     .await;
             }
         }
     }
 
     pub(super) fn download(&self, file: ResultFile) -> Stream<DownloadResultResponse> {
-        let store = self.node.store.clone();
+        let (store, call) = (self.node.store.clone(), self.calls.token());
         stream(|sender| async move {
+            let _call = call;
             let mut hasher = blake3::Hasher::new();
             for start in (0..file.size).step_by(READ_BYTES as usize) {
                 let mut bytes = store.get_range(&file.key, start..file.size.min(start + READ_BYTES)).await?;

@@ -1,29 +1,36 @@
 //! Checks a submission, and pins what it refers to.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use prost::Message;
-use residex_proto::v1::{self, SubmitJobRequest, input_file};
-use residex_queue::{End, Job, JobId, Name, Opaque, Priority, QueueError, Submission};
+use residex_proto::v1::job_spec::Kind;
+use residex_proto::v1::{self, JobSpec, SubmitJobRequest, input_file};
+use residex_queue::{End, Job, JobId, Opaque, QueueError, Submission};
 use tonic::Status;
 
 use super::Api;
-use super::status::Refusal;
+use super::status::{Refusal, unreadable};
 use crate::engine::METHOD_VERSION;
-use crate::jobs::{self, Invalid};
+use crate::jobs::{self, Invalid, request};
 use crate::store::uploads::Upload;
-use crate::telemetry;
+use crate::{archive, inbox, telemetry};
 
-const LONGEST_NAME: usize = 200;
+/// Keeps a job's record small in the queue, and a page of jobs inside a message.
+const LARGEST_SPEC: usize = 512 << 10;
 
-fn short_text(field: &str, text: &str) -> Result<Option<String>, Invalid> {
-    if text.len() > LONGEST_NAME || text.contains(char::is_control) {
-        return Err(Invalid::new(field, format!("must have at most {LONGEST_NAME} bytes, and no control characters")));
+/// A plan's steps, or the one job, with each one's label.
+fn parts(spec: &mut JobSpec) -> Vec<(String, &mut JobSpec)> {
+    if spec.steps().is_empty() {
+        return vec![(String::new(), spec)];
     }
-    Ok((!text.is_empty()).then(|| text.to_owned()))
+    let Some(Kind::Plan(plan)) = &mut spec.kind else { return Vec::new() };
+    plan.steps.iter_mut().filter_map(|step| Some((step.label(), step.spec.as_mut()?))).collect()
 }
 
 impl Api {
     /// The job that `ID`, `job:ID` or `name:NAME` means.
     pub(super) async fn find(&self, reference: &str) -> Result<Job, Refusal> {
+        self.node.ensure_restored().await?;
         let id: JobId = match reference.strip_prefix("name:") {
             Some(name) => {
                 let unnamed = || Status::not_found(format!("no job has succeeded with the name `{name}`"));
@@ -34,66 +41,166 @@ impl Api {
                 id.map_err(|_| Invalid::new("job", "must be a job's id, job:ID or name:NAME"))?
             }
         };
+        if let Some(job) = self.node.queue.find(id).await? {
+            return Ok(job);
+        }
+        // A Redis that fails over can lose its last writes without being emptied.
+        if archive::stored_job(&self.node.store, id).await?.is_some() {
+            self.node.restore_jobs().await?;
+        }
         Ok(self.node.queue.get(id).await?)
     }
 
     pub(super) async fn submit(&self, request: SubmitJobRequest) -> Result<Job, Refusal> {
+        self.node.ensure_restored().await?;
         let digest = blake3::hash(&request.encode_to_vec()).to_string();
-        let key = short_text("idempotency_key", &request.idempotency_key)?.map(|key| (key, digest));
+        let key = request::short_text("idempotency_key", &request.idempotency_key)?
+            .map(|key| (format!("user:{key}"), digest));
         // A repeat gets the first answer even if a name that it refers to has since moved.
         if let Some((key, digest)) = &key
             && let Some(job) = self.node.queue.keyed(key, digest).await?
         {
+            tracing::info!(job = %job.id(), "a repeated submission got its first job");
             return Ok(job);
         }
-        let mut spec = request.spec.ok_or_else(|| Invalid::new("spec", "is required"))?;
-        jobs::validate(&spec)?;
-        let builds_on = self.pin(&mut spec).await?;
-        let deadline = request
-            .deadline
-            .map(|deadline| std::time::Duration::try_from(deadline).ok().filter(|limit| !limit.is_zero()));
-        let deadline =
-            deadline.map(|limit| limit.ok_or_else(|| Invalid::new("deadline", "must be positive"))).transpose()?;
-        let submission = Submission {
-            priority: match v1::Priority::try_from(request.priority)
-                .map_err(|_| Invalid::new("priority", "is not known"))?
-            {
-                v1::Priority::High => Priority::High,
-                v1::Priority::Unspecified | v1::Priority::Normal => Priority::Normal,
-                v1::Priority::Low => Priority::Low,
-            },
-            name: short_text("name", &request.name)?.map(|text| Name { text, replace: request.replace }),
-            key,
-            time_limit: deadline.map(|limit| limit.as_millis() as u64),
-            builds_on,
-            trace: telemetry::context_of(&tracing::Span::current()),
-            ..Submission::new(Opaque(spec.encode_to_vec()), METHOD_VERSION)
-        };
-        let job = self.node.queue.submit(submission, u64::MAX).await?;
-        tracing::info!(job = %job.id(), kind = spec.kind_name(), "job submitted");
+        let submission = Submission { key, ..self.prepare(request).await? };
+        let job = self.node.queue.submit(submission, self.options.max_jobs).await?;
+        self.node.journal(&job).await;
         Ok(job)
     }
 
-    /// Checks that the files are here, and replaces names of jobs by their ids, which it returns.
-    async fn pin(&self, spec: &mut v1::JobSpec) -> Result<Vec<JobId>, Refusal> {
-        let references = spec.references();
-        for (role, file) in references.files {
-            if let Some(input_file::Source::Hash(hash)) = &file.source
-                && Upload::find(&self.node.store, hash).await?.is_none()
-            {
-                return Err(Status::failed_precondition(format!("the file for {role} has not been uploaded")).into());
+    /// Finds the faults that show without looking for any job or inbox file.
+    pub(super) async fn check(&self, request: &SubmitJobRequest) -> Result<Submission, Refusal> {
+        let mut spec = request::required("spec", &request.spec)?.clone();
+        if spec.encoded_len() > LARGEST_SPEC {
+            return Err(Invalid::new("spec", format!("is larger than the limit of {LARGEST_SPEC} bytes")).into());
+        }
+        jobs::validate(&spec)?;
+        for (role, file) in spec.references().files {
+            match &file.source {
+                Some(input_file::Source::InboxPath(_)) if self.inbox.is_none() => {
+                    return Err(Status::failed_precondition(format!(
+                        "the file for {role} is in the inbox, but the server has no --inbox"
+                    ))
+                    .into());
+                }
+                Some(input_file::Source::InboxPath(path)) => inbox::check_path(path)?,
+                _ if Upload::find(&self.node.store, file.content_hash()).await?.is_some() => {}
+                _ => {
+                    return Err(Status::failed_precondition(format!("the file for {role} has not been uploaded")).into());
+                }
             }
         }
-        let mut builds_on = Vec::new();
-        for (_, reference) in references.jobs {
-            let job = self.find(reference).await?;
-            if job.state.end() != Some(End::Succeeded) {
-                let needs = "only a job that has succeeded can be built on";
-                return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
-            }
-            *reference = job.id().to_string();
-            builds_on.push(job.id());
+        Ok(Submission {
+            priority: request::priority(request.priority)?.unwrap_or_default(),
+            name: request::name(&request.name, request.replace)?,
+            time_limit: request::time_limit(request.deadline)?,
+            trace: telemetry::context_of(&tracing::Span::current()),
+            ..Submission::new(Opaque::default(), METHOD_VERSION)
+        })
+    }
+
+    /// Everything short of queueing the job.
+    pub(super) async fn prepare(&self, request: SubmitJobRequest) -> Result<Submission, Refusal> {
+        let submission = self.check(&request).await?;
+        let mut spec = request.spec.unwrap_or_default();
+        let of_steps = spec
+            .steps()
+            .iter()
+            .map(|step| request::name(&step.job_name, step.replace))
+            .collect::<Result<Vec<_>, _>>()?;
+        let names: Vec<_> = of_steps.into_iter().chain([submission.name.clone()]).flatten().collect();
+        for name in &names {
+            self.node.queue.check_name(name).await?;
         }
-        Ok(builds_on)
+        let builds_on = self.pin_jobs(&mut spec).await?;
+        self.pin_files(parts(&mut spec).into_iter().map(|(_, part)| part).collect()).await?;
+        Ok(Submission { spec: Opaque(spec.encode_to_vec()), builds_on, ..submission })
+    }
+
+    /// Replaces names of existing jobs by their ids, which it returns.
+    async fn pin_jobs(&self, spec: &mut JobSpec) -> Result<Vec<JobId>, Refusal> {
+        let (inner, mut builds_on) = (jobs::inner_references(spec)?, BTreeSet::new());
+        for (at, (_, part)) in parts(spec).into_iter().enumerate() {
+            for (_, reference) in part.references().jobs {
+                if inner.get(at).is_some_and(|inner| inner.contains(reference)) {
+                    continue;
+                }
+                let job = self.find(reference).await?;
+                if job.state.end() != Some(End::Succeeded) {
+                    let needs = "only a job that has succeeded can be built on";
+                    return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
+                }
+                *reference = job.id().to_string();
+                builds_on.insert(job.id());
+            }
+        }
+        Ok(builds_on.into_iter().collect())
+    }
+
+    /// Copies each inbox file once, so that all steps read the same bytes.
+    async fn pin_files(&self, parts: Vec<&mut JobSpec>) -> Result<(), Refusal> {
+        let mut pinned = BTreeMap::<String, String>::new();
+        let files: Vec<&mut v1::InputFile> =
+            parts.into_iter().flat_map(|part| part.references().files).map(|(_, file)| file).collect();
+        for file in files {
+            let (Some(input_file::Source::InboxPath(path)), Some(inbox)) = (&file.source, &self.inbox) else {
+                continue;
+            };
+            if !pinned.contains_key(path) {
+                pinned.insert(path.clone(), inbox.pin(path, &self.node.store, self.upload_limit()).await?);
+            }
+            file.pinned_hash.clone_from(&pinned[path]);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn retry(&self, job: &Job) -> Result<Job, Refusal> {
+        if !matches!(job.state.end(), Some(End::Failed | End::Cancelled)) {
+            let needs = "only a job that failed or was cancelled can be retried";
+            return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
+        }
+        let (kept, mut spec) = (self.node.queue.settle_children(job).await?, jobs::spec_of(job).map_err(unreadable)?);
+        let to_run = parts(&mut spec).into_iter().filter(|(label, _)| !kept.iter().any(|child| child.label == *label));
+        self.pin_files(to_run.map(|(_, part)| part).collect()).await?;
+        let job = self.node.queue.retry(job, Opaque(spec.encode_to_vec()), kept).await?;
+        self.node.journal(&job).await;
+        Ok(job)
+    }
+
+    /// Returns the ids of the jobs that were removed.
+    pub(super) async fn delete(&self, job: &Job, force: bool) -> Result<Vec<JobId>, Refusal> {
+        let (id, holdings) = (job.id(), self.node.holdings().await?);
+        if !job.has_ended() {
+            return Err(QueueError::WrongState {
+                id,
+                state: job.state.name(),
+                needs: "must be cancelled before it is deleted",
+            }
+            .into());
+        }
+        let is_own_step = |other: &Job| job.children.iter().any(|child| child.id == other.id());
+        let users = holdings
+            .jobs
+            .values()
+            .filter(|other| !is_own_step(other) && crate::retention::needs(other).any(|needed| needed == id));
+        let refusal = match (users.min_by_key(|other| other.has_ended()), holdings.named.get(&id)) {
+            (Some(other), _) if !other.has_ended() => {
+                Some(format!("job {id} is needed by job {}, which has not ended", other.id()))
+            }
+            _ if force => None,
+            (_, Some(reason)) => Some(format!("job {id} {reason}; give --force to delete it all the same")),
+            (Some(other), _) => {
+                Some(format!("job {id} is needed by job {}; delete that first, or give --force", other.id()))
+            }
+            (None, None) => None,
+        };
+        if let Some(refusal) = refusal {
+            return Err(Status::failed_precondition(refusal).into());
+        }
+        let steps = holdings.dispensable(&job.children.iter().map(|child| child.id).collect(), Some(id));
+        let ids = [vec![id], steps].concat();
+        self.node.delete_jobs(holdings, &ids).await?;
+        Ok(ids)
     }
 }

@@ -36,7 +36,7 @@ pub trait Stage: Serialize + DeserializeOwned {
 /// One try at one task. It writes only under its own name, so a second try can never disturb the first.
 pub struct Attempt {
     pub job: Job,
-    /// The records of the jobs that this one builds on, directly or through one other.
+    /// The records of the jobs that this one builds on, directly or through one other, and of a plan's steps.
     pub related: BTreeMap<String, Job>,
     pub store: BlockingStore,
     pub limits: Limits,
@@ -55,7 +55,7 @@ impl Attempt {
 
     /// For an object that the job's outcome may keep.
     pub fn out_key(&self, object: &str) -> String {
-        self.key_in(&keys::out(self.job.id()), object)
+        self.key_in(&keys::outputs(self.job.id()), object)
     }
 }
 

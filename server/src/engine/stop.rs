@@ -2,11 +2,11 @@ use std::io;
 
 use prost::Message;
 use residex_proto::v1;
-use residex_queue::{Decision, Failure, FailureKind, Opaque, Report};
+use residex_queue::{Decision, Failure, FailureKind, JobId, Opaque, Report};
 use residex_tables::{Fault, Faults, ReadError};
 use serde::{Deserialize, Serialize};
 
-use crate::store::StoreError;
+use crate::store::{StoreError, keys};
 
 /// Why a job's code returned early.
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub enum Stop {
     Problems(Problems),
     /// The input is readable, but no result can follow from it. Says why, and what to do.
     Refused(String),
+    /// A plan's step failed like this.
+    Failed(Failure),
     Store(StoreError),
     Defect(String),
 }
@@ -41,14 +43,23 @@ impl Stop {
         }
     }
 
-    /// The retry policy: only a store that is unavailable or full is worth another try.
-    pub fn report(self) -> Report {
+    /// The retry policy: only a store that is unavailable or full is worth another try, and only damage to the
+    /// job's own working data is worth starting over.
+    pub fn report(self, job: JobId) -> Report {
         let failed = |kind, message: String| Report::Failed(Failure::new(kind, message));
         match self {
             Stop::Pending(decision) => Report::Decided(decision),
             Stop::Problems(problems) => Report::Failed(problems.failure()),
             Stop::Refused(message) => failed(FailureKind::Input, message),
+            Stop::Failed(failure) => Report::Failed(failure),
             Stop::Store(StoreError::Abandoned) => Report::Released,
+            Stop::Store(ref error @ (StoreError::Missing(ref key) | StoreError::Damaged(ref key)))
+                if keys::is_recomputable(key, job) =>
+            {
+                let message =
+                    format!("{error}, time after time; check the disk, and that every process has the same --store");
+                Report::Spoilt(Failure::new(FailureKind::Damaged, message))
+            }
             Stop::Store(error @ (StoreError::Unavailable(_) | StoreError::Full)) => Report::Stumbled(error.to_string()),
             Stop::Store(error @ StoreError::TooNew(_)) => failed(FailureKind::Damaged, error.to_string()),
             Stop::Store(error) => failed(

@@ -24,15 +24,9 @@ pub struct File {
 
 impl File {
     pub fn parse(role: &str, file: &v1::InputFile) -> Result<File, Invalid> {
-        let hash = match required(role, &file.source)? {
-            input_file::Source::Hash(hash) if is_hash(hash) => hash.clone(),
-            input_file::Source::Hash(_) => {
-                return Err(Invalid::new(role, "has a hash that is not 64 hexadecimal digits"));
-            }
-            input_file::Source::InboxPath(_) => {
-                return Err(Invalid::new(role, "is in the inbox, but the server has none"));
-            }
-        };
+        if matches!(required(role, &file.source)?, input_file::Source::Hash(hash) if !is_hash(hash)) {
+            return Err(Invalid::new(role, "has a hash that is not 64 hexadecimal digits"));
+        }
         let given = file.options.clone().unwrap_or_default();
         let text = |text: String| Some(text).filter(|text| !text.is_empty());
         let date_format = text(given.date_format).map(|pattern| pattern.parse()).transpose();
@@ -51,7 +45,7 @@ impl File {
             },
         };
         let name = if file.name.is_empty() { role.to_owned() } else { file.name.replace(char::is_control, " ") };
-        Ok(File { role: role.to_owned(), name, hash, options })
+        Ok(File { role: role.to_owned(), name, hash: file.content_hash().to_owned(), options })
     }
 
     pub fn required(role: &str, file: &Option<v1::InputFile>) -> Result<File, Invalid> {

@@ -7,13 +7,16 @@ mod inputs;
 mod life_tables;
 mod migration;
 mod outcome;
+mod plan;
 mod population;
 mod publish;
 mod ranking;
 mod recalculate;
 mod register;
-mod request;
+pub mod request;
 mod variables;
+
+use std::collections::BTreeSet;
 
 pub use outcome::{Outcome, ResultFile};
 use prost::Message;
@@ -42,6 +45,7 @@ fn parse(spec: &JobSpec) -> Result<Box<dyn Runnable>, Invalid> {
         Kind::Calibrate(job) => Box::new(calibrate::Request::parse(job, spec.shards)?),
         Kind::Fit(job) => Box::new(fit::Request::parse(job, spec.shards)?),
         Kind::Evaluate(job) => Box::new(evaluate::Request::parse(job, spec.shards)?),
+        Kind::Plan(plan) => Box::new(plan::Request::parse(plan)?),
         Kind::LifeTables(job) => Box::new(life_tables::Request::parse(job)?),
     })
 }
@@ -74,6 +78,14 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
 /// Finds the faults in a job's parameters that show without reading any file.
 pub fn validate(spec: &JobSpec) -> Result<(), Invalid> {
     parse(spec).map(drop)
+}
+
+/// For each step of a plan, its references that mean other steps.
+pub fn inner_references(spec: &JobSpec) -> Result<Vec<BTreeSet<String>>, Invalid> {
+    match &spec.kind {
+        Some(Kind::Plan(plan)) => Ok(plan::Request::parse(plan)?.inner_references()),
+        _ => Ok(Vec::new()),
+    }
 }
 
 pub fn spec_of(job: &Job) -> Result<JobSpec, prost::DecodeError> {

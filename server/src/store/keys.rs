@@ -4,7 +4,10 @@
 //! files/HASH               where an uploaded file's bytes are, and their checksums
 //! uploads/UUID             those bytes
 //! cache/KEY/…              parsed and linked tables, which can be made again
-//! jobs/ID/record           the job's record, from which an emptied queue is refilled
+//! names/…, schedules/…     with the jobs' records, what an emptied queue is refilled from
+//! deleted/ID               keeps a deleted job from coming back
+//! jobs/ID/submitted        the job's record when it was queued
+//! jobs/ID/record           and when it ended
 //! jobs/ID/work/ROUND/…     what a running job's tasks pass to each other
 //! jobs/ID/out/…            results and person states, named by the attempt that wrote them
 //! ```
@@ -15,6 +18,25 @@ pub const FILES: &str = "files";
 pub const UPLOADS: &str = "uploads";
 pub const CACHE: &str = "cache";
 pub const JOBS: &str = "jobs";
+pub const SCHEDULES: &str = "schedules";
+pub const DELETED: &str = "deleted";
+pub const IDENTITY: &str = "identity";
+
+pub fn name(name: &str) -> String {
+    format!("names/{}", blake3::hash(name.as_bytes()))
+}
+
+pub fn schedule(name: &str) -> String {
+    format!("{SCHEDULES}/{}", blake3::hash(name.as_bytes()))
+}
+
+pub fn tombstone(id: JobId) -> String {
+    format!("{DELETED}/{id}")
+}
+
+pub fn submitted(id: JobId) -> String {
+    format!("{}/submitted", job(id))
+}
 
 pub fn file(hash: &str) -> String {
     format!("{FILES}/{hash}")
@@ -34,9 +56,8 @@ pub fn cache_sources(key: &str) -> String {
     format!("{CACHE}/{key}/sources")
 }
 
-/// The cache entry that an object belongs to.
-pub fn cache_entry_of(key: &str) -> Option<&str> {
-    key.strip_prefix(CACHE)?.split('/').nth(1)
+pub fn is_cached(key: &str) -> bool {
+    key.starts_with(CACHE)
 }
 
 pub fn job(id: JobId) -> String {
@@ -51,8 +72,13 @@ pub fn work(id: JobId, round: u32) -> String {
     format!("{}/work/{round}", job(id))
 }
 
-pub fn out(id: JobId) -> String {
+pub fn outputs(id: JobId) -> String {
     format!("{}/out", job(id))
+}
+
+/// Whether a job can make the object again by starting over.
+pub fn is_recomputable(key: &str, by: JobId) -> bool {
+    is_cached(key) || key.starts_with(&job(by))
 }
 
 /// Whether losing the object in a power cut costs only a recomputation or a repeated upload.

@@ -2,6 +2,7 @@
 
 mod blocking;
 pub mod keys;
+mod location;
 mod seal;
 pub mod uploads;
 
@@ -10,11 +11,10 @@ use std::ops::Range;
 use std::path::Path as FilePath;
 use std::sync::Arc;
 
-use anyhow::Context;
 pub use blocking::{BlockingStore, ObjectWriter};
 use bytes::Bytes;
-use futures::TryStreamExt;
-use object_store::local::LocalFileSystem;
+use futures::{StreamExt, TryStreamExt};
+pub use location::{create_private_folder, open_bucket};
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
 pub use seal::{Encoding, checksum};
@@ -81,14 +81,6 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn open(location: &str) -> anyhow::Result<Store> {
-        let folder = FilePath::new(location);
-        create_private_folder(folder)?;
-        let open =
-            || LocalFileSystem::new_with_prefix(folder).with_context(|| format!("cannot open the store {location}"));
-        Ok(Store { durable: Arc::new(open()?.with_fsync(true)), quick: Arc::new(open()?), folder: Some(folder.into()) })
-    }
-
     fn for_writing(&self, key: &str) -> &Arc<dyn ObjectStore> {
         if keys::is_replaceable(key) { &self.quick } else { &self.durable }
     }
@@ -138,30 +130,42 @@ impl Store {
         optional(self.quick.delete(&Path::from(key)).await.map_err(|error| StoreError::of(key, error))).map(drop)
     }
 
-    /// Drops the cache entry or upload that an error shows to be unsound, so that the next job makes it anew.
+    /// Drops the upload that an error shows to be unsound, so that the next job brings it anew. For a cache entry it
+    /// drops them all, as damage seldom comes alone and a job starts over only a few times.
     pub async fn forget_if_replaceable(&self, error: &StoreError) {
         let (StoreError::Missing(key) | StoreError::Damaged(key)) = error else { return };
-        let marker =
-            keys::cache_entry_of(key).map(keys::cache_index).or(key.starts_with(keys::FILES).then(|| key.clone()));
-        if let Some(marker) = marker
-            && let Err(error) = self.delete(&marker).await
-        {
-            tracing::warn!(%error, marker, "cannot drop a damaged object");
+        let forget = async {
+            if key.starts_with(keys::FILES) {
+                self.delete(key).await?;
+            } else if keys::is_cached(key) {
+                for entry in self.folders(keys::CACHE).await? {
+                    self.delete(&keys::cache_index(&entry)).await?;
+                }
+            }
+            Ok::<(), StoreError>(())
+        };
+        if let Err(error) = forget.await {
+            tracing::warn!(%error, key, "cannot drop a damaged object");
         }
     }
 
     pub async fn delete_folder(&self, folder: &str) -> Result<(), StoreError> {
-        for object in self.list(folder).await? {
-            self.delete(object.location.as_ref()).await?;
+        self.on_disk(folder, |path| std::fs::remove_dir_all(path)).await?;
+        let keys = self.quick.list(Some(&Path::from(folder))).map_ok(|object| object.location).boxed();
+        let mut deletions = self.quick.delete_stream(keys);
+        while let Some(deleted) = deletions.next().await {
+            optional(deleted.map_err(|error| StoreError::of(folder, error)))?;
         }
         Ok(())
     }
-}
 
-/// A new folder is closed to other users, since it will hold personal data.
-pub fn create_private_folder(folder: &FilePath) -> anyhow::Result<()> {
-    let mut builder = std::fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder).with_context(|| format!("cannot create the folder {}", folder.display()))
+    /// The names of the folders directly below one.
+    pub async fn folders(&self, folder: &str) -> Result<Vec<String>, StoreError> {
+        let found = self
+            .quick
+            .list_with_delimiter(Some(&Path::from(folder)))
+            .await
+            .map_err(|error| StoreError::of(folder, error))?;
+        Ok(found.common_prefixes.iter().filter_map(|path| path.filename().map(str::to_owned)).collect())
+    }
 }

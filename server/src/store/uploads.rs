@@ -38,6 +38,15 @@ impl Upload {
         }
     }
 
+    pub async fn remove(store: &Store, hash: &str) -> Result<(), StoreError> {
+        let upload = Upload::find(store, hash).await?;
+        store.delete(&keys::file(hash)).await?;
+        match upload {
+            Some(upload) => store.delete(&upload.key).await,
+            None => Ok(()),
+        }
+    }
+
     /// Makes the file available under its hash.
     pub async fn publish(&self, store: &Store) -> Result<(), StoreError> {
         match Upload::find(store, &self.hash).await? {

@@ -38,7 +38,9 @@ pub fn read(input: &Input) -> Result<Whole<BTreeMap<String, PlaceRow>>, ReadErro
         ))
     })?;
     let (mut content, mut faults) = (BTreeMap::<String, PlaceRow>::new(), Faults::default());
-    for (line, (code, row)) in entries {
+    let counties = cell::usual_spellings(entries.iter().filter_map(|(_, (_, row))| row.county.as_deref()));
+    for (line, (code, mut row)) in entries {
+        row.county = row.county.and_then(|county| counties.get(&county.to_lowercase()).cloned());
         let first = content.entry(code).or_insert_with(|| row.clone());
         if *first != (PlaceRow { line: first.line, ..row }) {
             faults.push(

@@ -9,7 +9,7 @@ use async_trait::async_trait;
 pub use embedded::Embedded;
 use serde::{Deserialize, Serialize};
 
-pub use self::redis::Redis;
+pub use self::redis::{Redis, RedisAccess};
 use crate::{JobId, Millis, Priority, QueueError};
 
 /// A map from text to small records.

@@ -21,7 +21,7 @@ pub enum Age {
 impl Age {
     pub fn parse(text: &str) -> Result<Age, Flaw> {
         let lower = text.to_lowercase().replace(['–', '—', '−', '‑'], "-");
-        let (shape, numbers) = shape(&crate::cell::code(lower.as_bytes()));
+        let (shape, numbers) = shape(&String::from_utf8_lossy(&crate::cell::as_whole_number(lower.as_bytes())));
         let age = match (shape.trim_start_matches('y'), &numbers[..]) {
             _ if is_total(text) => Age::Total,
             _ if is_unknown(text) => Age::Unknown,

@@ -162,10 +162,16 @@ fn read(tidy: Tidy, measures: &[Measure]) -> Result<Whole<Vec<Counts>>, ReadErro
     let (columns, mut faults) = (&tidy.columns, tidy.faults.clone());
     let (year, age) = (columns.get("year"), columns.get("age"));
     let mut sums = BTreeMap::<(Stratum, Option<i32>, Age), (u64, Vec<Option<f64>>)>::new();
+    let areas = cell::usual_spellings(
+        columns.position("area").into_iter().flat_map(|at| tidy.grid.rows().map(move |row| row.str(at))),
+    );
     let (mut seen, mut ages) = (BTreeSet::new(), BTreeMap::new());
     for row in tidy.rows_without_parts(|row| !year.at.is_some_and(|at| is_total(row.str(at)))) {
         let cells = &mut Cells { row, faults: &mut faults };
-        let stratum = Stratum::read(columns, cells, "unknown");
+        let stratum = Stratum::read(columns, cells, "unknown").map(|stratum| {
+            let usual = stratum.area.known().and_then(|area| areas.get(&area.to_lowercase()));
+            Stratum { area: usual.map_or(stratum.area, |area| Part::Is(area.as_str().into())), ..stratum }
+        });
         let year = if year.at.is_some() { cells.required(year, cell::year).map(Some) } else { Some(None) };
         let label = age.at.map_or("", |at| row.str(at));
         let age =

@@ -180,7 +180,7 @@ pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw>
 
 #[inline]
 pub fn year(cell: &[u8]) -> Result<i32, Flaw> {
-    let year = Some(super::without_zero_fraction(cell)).filter(|digits| digits.len() == 4).and_then(number);
+    let year = Some(super::as_whole_number(cell)).filter(|digits| digits.len() == 4).and_then(|digits| number(&digits));
     year.filter(|year| *year >= 1000)
         .map(|year| year as i32)
         .ok_or(Flaw::new("not a year", "write it with four digits"))

@@ -4,6 +4,7 @@ mod date;
 mod number;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 pub use date::{DateFormat, DateOrder, birth_date, date, order_evidence, year};
 pub use number::{DecimalMark, Numbers, real, score, weight};
@@ -44,6 +45,27 @@ fn without_zero_fraction(cell: &[u8]) -> &[u8] {
         }
         _ => cell,
     }
+}
+
+/// A small whole number in plain digits, also from `1.0` or `1E+00`. Other text stays as it is.
+pub(crate) fn as_whole_number(cell: &[u8]) -> Cow<'_, [u8]> {
+    let scientific =
+        cell.first().is_some_and(u8::is_ascii_digit) && cell.iter().any(|byte| byte.eq_ignore_ascii_case(&b'e'));
+    match scientific.then(|| real(cell)) {
+        Some(Ok(number)) if number.fract() == 0.0 && number < 1e4 => number.to_string().into_bytes().into(),
+        _ => without_zero_fraction(cell).into(),
+    }
+}
+
+/// For each text in lower case, the way in which it is most often written.
+pub(crate) fn usual_spellings<'a>(texts: impl Iterator<Item = &'a str>) -> BTreeMap<String, String> {
+    let mut counts = BTreeMap::<&str, u64>::new();
+    texts.for_each(|text| *counts.entry(text).or_default() += 1);
+    let mut spellings: Vec<(&str, u64)> = counts.into_iter().collect();
+    spellings.sort_by_key(|&(text, count)| {
+        (count, text.chars().any(char::is_lowercase) && text.chars().any(char::is_uppercase))
+    });
+    spellings.into_iter().map(|(text, _)| (text.to_lowercase(), text.to_owned())).collect()
 }
 
 /// Undoes the two ways of making a spreadsheet keep text as text: `="007"`, and the apostrophe before a formula.
@@ -123,7 +145,7 @@ fn is_scientific(cell: &[u8]) -> bool {
 /// Looks a cell up among keywords, in any letter case and with spaces or hyphens for underscores.
 #[inline]
 pub(crate) fn keyword<T: Copy>(cell: &[u8], words: &[(&str, T)]) -> Option<T> {
-    let cell = without_zero_fraction(cell);
+    let cell = &*as_whole_number(cell);
     let fold = |byte: u8| if matches!(byte, b' ' | b'-') { b'_' } else { byte.to_ascii_lowercase() };
     let matches = |word: &str| word.len() == cell.len() && word.bytes().zip(cell).all(|(a, &b)| a == fold(b));
     words.iter().find(|(word, _)| matches(word)).map(|&(_, value)| value)

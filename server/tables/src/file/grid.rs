@@ -7,7 +7,7 @@ use super::cut::{Run, RunSink, cut};
 use super::header::{Header, Judge};
 use super::layout::EXTRA_CELLS;
 use super::parquet::ParquetFile;
-use super::records::{Row, Span};
+use super::records::{Row, Span, composed};
 use super::{Input, Whole};
 use crate::columns::{Cells, Columns, Schema};
 use crate::{Fault, Faults, Limits, ReadError};
@@ -148,7 +148,7 @@ impl RunSink for Grid {
     }
 
     fn run(&mut self, run: Run) -> Result<(), ReadError> {
-        Ok(run.dialect.records(run.text, run.first_line, |row| {
+        Ok(run.dialect.records(&composed(run.text), run.first_line, |row| {
             self.push(row);
             ControlFlow::Continue(())
         })?)

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use memchr::memchr;
+use unicode_normalization::UnicodeNormalization;
 
 use super::container::empty_file;
 use super::records::{Dialect, LONG_LINE, WIDE_LINE};
@@ -73,7 +74,7 @@ impl Header {
         let mut header = None;
         let split = dialect.records(head.get(start..).unwrap_or_default(), line, |row| {
             if !row.is_filler() {
-                let names: Vec<String> = row.cells().map(str::to_owned).collect();
+                let names: Vec<String> = row.cells().map(|name| name.nfc().collect()).collect();
                 let end = head.len().min(start + row.next);
                 header = Some(Header { dialect, fit: judge(&names), names, line, start, end });
             }

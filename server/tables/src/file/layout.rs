@@ -11,7 +11,7 @@ use super::container::Container;
 use super::cut::{Run, RunSink, cut};
 use super::header::Header;
 use super::parquet::ParquetFile;
-use super::records::{Dialect, Row};
+use super::records::{Dialect, Row, composed};
 use super::{Input, Notes};
 use crate::cell::{self, DateFormat, DateOrder};
 use crate::columns::Columns;
@@ -114,7 +114,7 @@ impl Layout {
                 return Ok(faults);
             }
         };
-        let width = self.columns.header.len();
+        let (width, text) = (self.columns.header.len(), composed(&text));
         let split = dialect.records(&text, *first_line, |row| {
             let ordinary = row.width() == width && row.cell(0).first().is_some_and(u8::is_ascii_digit);
             if ordinary || self.is_data(row, text.len(), &mut faults) {

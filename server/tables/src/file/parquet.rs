@@ -14,7 +14,7 @@ use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReade
 use parquet::schema::types::ColumnDescriptor;
 
 use super::container::too_large;
-use super::records::{LONG_LINE, Row, Span, WIDE_LINE};
+use super::records::{LONG_LINE, Row, Span, WIDE_LINE, composed};
 use super::source::{Input, Stream};
 use crate::{Fault, Flaw, Limits, ReadError};
 
@@ -288,7 +288,8 @@ impl Meaning {
                     let _ = write!(out, "{}{byte:02x}", if matches!(at, 4 | 6 | 8 | 10) { "-" } else { "" });
                 }
             }
-            _ => out.extend_from_slice(bytes),
+            _ if bytes.is_ascii() => out.extend_from_slice(bytes),
+            _ => out.extend_from_slice(&composed(bytes)),
         }
     }
 }

@@ -2,10 +2,12 @@
 //!
 //! A quote opens a quoted cell only at a cell's start, after any spaces. Elsewhere it is an ordinary character.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use memchr::{memchr, memchr_iter, memchr2, memrchr};
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 use wide::u8x16;
 
 use crate::{Fault, Flaw, Limits};
@@ -75,6 +77,15 @@ impl<'a> Row<'a> {
         }
         let count = first.strip_prefix('(').map(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()));
         count.is_some_and(|rest| rest.starts_with(" row") && rest.ends_with(')')) && filled.next().is_none()
+    }
+}
+
+/// Text with each accent joined to its letter. macOS and some databases write them apart, and both forms look alike.
+pub(super) fn composed(text: &[u8]) -> Cow<'_, [u8]> {
+    // The combining accents of Latin, Greek and Cyrillic start with one of these two bytes.
+    match memchr2(0xcc, 0xcd, text).and_then(|_| str::from_utf8(text).ok()) {
+        Some(text) => text.nfc().collect::<String>().into_bytes().into(),
+        None => text.into(),
     }
 }
 

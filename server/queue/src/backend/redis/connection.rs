@@ -4,8 +4,9 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, RedisError, RedisResult};
+use redis::{AsyncConnectionConfig, RedisError, RedisResult};
 
+use super::target::Target;
 use crate::QueueError;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -14,7 +15,7 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 16;
 
 pub(super) struct Connections {
-    client: Client,
+    target: Target,
     shared: Mutex<Option<MultiplexedConnection>>,
     /// A blocking read holds up its whole connection, so each borrows one of these.
     idle: Mutex<Vec<MultiplexedConnection>>,
@@ -30,16 +31,14 @@ fn explain(error: RedisError) -> QueueError {
 }
 
 impl Connections {
-    pub fn new(url: &str) -> Result<Connections, QueueError> {
-        // The cause could quote the URL, and with it the password.
-        let client = Client::open(url).map_err(|_| QueueError::Unavailable("the Redis URL is not valid".into()))?;
-        Ok(Connections { client, shared: Mutex::default(), idle: Mutex::default() })
+    pub fn new(target: Target) -> Connections {
+        Connections { target, shared: Mutex::default(), idle: Mutex::default() }
     }
 
     async fn connect(&self) -> RedisResult<MultiplexedConnection> {
         let config =
             AsyncConnectionConfig::new().set_connection_timeout(Some(CONNECT_TIMEOUT)).set_response_timeout(None);
-        self.client.get_multiplexed_async_connection_with_config(&config).await
+        self.target.client().await?.get_multiplexed_async_connection_with_config(&config).await
     }
 
     /// Runs a request that is safe to send twice. It is, when a kept connection turns out to be dead.

@@ -3,6 +3,7 @@
 //! Users' text is only ever a field or a value, never part of a key.
 
 mod connection;
+mod target;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -11,6 +12,7 @@ use async_trait::async_trait;
 use connection::Connections;
 use redis::{Cmd, FromRedisValue, Script, ScriptInvocation, cmd};
 
+pub use self::target::RedisAccess;
 use super::{Applied, Backend, Change, EVENTS_PAGE, Lane, Receipt, Table, Value};
 use crate::{JobId, Millis, Priority, QueueError};
 
@@ -90,15 +92,16 @@ impl Operations {
 type Streams = Option<Vec<(String, Vec<(String, Vec<Vec<u8>>)>)>>;
 
 impl Redis {
-    /// Connects when first used.
+    /// Connects when first used. The URL is `redis://`, `rediss://`, or either with `+sentinel`, as in
+    /// `redis+sentinel://one:26379,two:26379/MASTER`.
     ///
     /// # Errors
     ///
-    /// The URL is not valid.
-    pub fn new(url: &str) -> Result<Redis, QueueError> {
+    /// The URL or the certificate is not valid.
+    pub fn new(url: &str, access: &RedisAccess) -> Result<Redis, QueueError> {
         let script = |body| Script::new(&[include_str!("held.lua"), body].concat());
         Ok(Redis {
-            connections: Connections::new(url)?,
+            connections: Connections::new(target::Target::new(url, access)?),
             apply: script(include_str!("apply.lua")),
             claim: script(include_str!("claim.lua")),
             renew: script(include_str!("renew.lua")),
@@ -210,10 +213,8 @@ impl Backend for Redis {
         let info: String = self.query(&cmd("INFO"), None).await.unwrap_or_default();
         let info: HashMap<&str, &str> = info.lines().filter_map(|line| line.split_once(':')).collect();
         let mut risks = Vec::new();
-        if let Some(policy) = info.get("maxmemory_policy").filter(|policy| policy.starts_with("allkeys")) {
-            risks.push(format!(
-                "Redis may evict the queue's keys, as its maxmemory-policy is {policy}; set it to noeviction"
-            ));
+        if let Some(policy) = info.get("maxmemory_policy").filter(|policy| **policy != "noeviction") {
+            risks.push(format!("Redis may evict keys, as its maxmemory-policy is {policy}; set it to noeviction"));
         }
         if info.get("aof_enabled") == Some(&"0") {
             risks.push(

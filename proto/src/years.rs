@@ -1,0 +1,71 @@
+//! The year in a plan or a schedule.
+
+use crate::v1::job_spec::Kind;
+use crate::v1::{JobSpec, input_file, migration};
+
+/// In a schedule, a field that holds a year has this for the year of the firing, and one less for the year before.
+pub const FIRING_YEAR: i32 = 5000;
+
+/// Replaces `{year}`, `{year-1}` and the like. Other braces stay.
+///
+/// ```
+/// assert_eq!(residex_proto::fill_year("{year}/final-{year-1}{x}", 2016), "2016/final-2015{x}");
+/// ```
+pub fn fill_year(text: &str, year: i32) -> String {
+    let mut parts = text.split("{year");
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |filled, part| {
+        let offset = |(offset, rest): (&str, _)| match offset.chars().next() {
+            None => Some((0, rest)),
+            Some('+' | '-') => offset.parse::<i16>().ok().map(|offset| (offset, rest)),
+            Some(_) => None,
+        };
+        match part.split_once('}').and_then(offset) {
+            Some((offset, rest)) => format!("{filled}{}{rest}", year.saturating_add(offset.into())),
+            None => format!("{filled}{{year{part}"),
+        }
+    })
+}
+
+impl JobSpec {
+    /// Turns a schedule's template into the spec for one year.
+    pub fn fill_year(&mut self, year: i32) {
+        let text = |text: &mut String| *text = fill_year(text, year);
+        let number = |field: &mut i32| {
+            if field.abs_diff(FIRING_YEAR) <= 1000 {
+                *field = year.saturating_add(*field - FIRING_YEAR);
+            }
+        };
+        match &mut self.kind {
+            Some(Kind::Recalculate(job)) => number(&mut job.year),
+            Some(Kind::Fit(job)) => number(&mut job.year),
+            Some(Kind::LifeTables(job)) => {
+                job.period.iter_mut().flat_map(|period| [&mut period.first, &mut period.last]).for_each(number)
+            }
+            Some(Kind::Migration(job)) => {
+                if let Some(migration::Subject::Through(through)) = &mut job.subject {
+                    number(through);
+                }
+                if let Some(migration::Anchor::Mirror(mirror)) = &mut job.anchor {
+                    number(&mut mirror.base_year);
+                }
+            }
+            Some(Kind::Plan(plan)) => {
+                for step in &mut plan.steps {
+                    number(&mut step.year);
+                    text(&mut step.job_name);
+                    step.spec.iter_mut().for_each(|spec| spec.fill_year(year));
+                }
+            }
+            Some(Kind::Calibrate(_) | Kind::Evaluate(_)) | None => {}
+        }
+        let references = self.references();
+        references.jobs.into_iter().for_each(|(_, job)| text(job));
+        for (_, file) in references.files {
+            text(&mut file.name);
+            if let Some(input_file::Source::InboxPath(path)) = &mut file.source {
+                text(path);
+            }
+        }
+    }
+}

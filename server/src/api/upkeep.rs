@@ -1,0 +1,45 @@
+//! What every API process does by the clock.
+
+use std::time::Duration;
+
+use super::Api;
+use super::status::Refusal;
+use crate::retention::SWEEP;
+
+/// How late a schedule or a deadline can be noticed.
+const TICK: Duration = Duration::from_millis(500);
+
+impl Api {
+    /// Repeats a duty for ever. An outage is logged once.
+    async fn repeat<F: Future<Output = Result<(), Refusal>>>(&self, name: &str, pause: Duration, duty: impl Fn() -> F) {
+        let mut failing = false;
+        loop {
+            let outcome = async {
+                self.node.ensure_restored().await?;
+                duty().await
+            };
+            let failure = outcome.await.err();
+            if let Some(Refusal(status)) = failure.as_ref().filter(|_| !failing) {
+                tracing::warn!(duty = name, cause = status.message(), "upkeep failed; trying until it works");
+            }
+            failing = failure.is_some();
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// Each duty is safe to drop at any point, and to run in several processes at once.
+    pub(super) async fn keep_up(&self) {
+        let (node, options) = (&self.node, &self.options);
+        let sweep = || async {
+            if node.queue.take_turn(SWEEP, options.sweep_every).await? {
+                node.sweep(options.retention, options.keep_unused).await?;
+            }
+            Ok(())
+        };
+        tokio::join!(
+            self.repeat("schedules", TICK, || self.fire_due()),
+            self.repeat("deadlines", TICK, || async { Ok(node.queue.enforce_deadlines().await?) }),
+            self.repeat(SWEEP, options.sweep_every / 4, sweep),
+        );
+    }
+}
