@@ -4,9 +4,13 @@ use residex_proto::v1::file_service_client::FileServiceClient;
 use residex_proto::v1::job_service_client::JobServiceClient;
 use residex_proto::v1::schedule_service_client::ScheduleServiceClient;
 use tokio::time::Instant;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, Endpoint};
 
-use crate::Error;
+use crate::credentials::Headers;
+use crate::{Credentials, Error};
+
+type Service = InterceptedService<Channel, Headers>;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A server that answers no ping for this long counts as gone.
@@ -21,6 +25,7 @@ const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
 #[derive(Clone, Debug)]
 pub struct Client {
     channel: Channel,
+    headers: Headers,
     patience: Duration,
 }
 
@@ -29,6 +34,13 @@ impl Client {
     ///
     /// The URL is not valid, or nothing answers there.
     pub async fn connect(url: &str) -> Result<Client, Error> {
+        Client::connect_with(url, &Credentials::default()).await
+    }
+
+    /// # Errors
+    ///
+    /// As for [`connect`](Self::connect), or the credentials are malformed.
+    pub async fn connect_with(url: &str, credentials: &Credentials) -> Result<Client, Error> {
         let url = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
         let endpoint = Endpoint::from_shared(url.clone())
             .map_err(|_| Error::Setup("the server's address is not a URL like http://127.0.0.1:50051".into()))?
@@ -37,8 +49,9 @@ impl Client {
             .keep_alive_timeout(PING_TIMEOUT)
             .initial_stream_window_size(WINDOW_BYTES)
             .initial_connection_window_size(2 * WINDOW_BYTES);
+        let endpoint = credentials.secure(endpoint)?;
         let channel = endpoint.connect().await.map_err(|error| Error::unreachable(&error))?;
-        Ok(Client { channel, patience: DEFAULT_PATIENCE })
+        Ok(Client { channel, headers: Headers::new(credentials)?, patience: DEFAULT_PATIENCE })
     }
 
     /// Sets how long to keep trying after the server is lost. The default is a minute.
@@ -46,16 +59,26 @@ impl Client {
         Client { patience, ..self }
     }
 
-    pub(crate) fn jobs(&self) -> JobServiceClient<Channel> {
-        JobServiceClient::new(self.channel.clone())
+    /// Makes the jobs that this client submits continue a W3C trace. A malformed value is ignored.
+    pub fn with_traceparent(mut self, traceparent: &str) -> Client {
+        self.headers.traceparent = traceparent.parse().ok();
+        self
     }
 
-    pub(crate) fn files(&self) -> FileServiceClient<Channel> {
-        FileServiceClient::new(self.channel.clone())
+    fn service(&self) -> Service {
+        InterceptedService::new(self.channel.clone(), self.headers.clone())
     }
 
-    pub(crate) fn schedule_service(&self) -> ScheduleServiceClient<Channel> {
-        ScheduleServiceClient::new(self.channel.clone())
+    pub(crate) fn jobs(&self) -> JobServiceClient<Service> {
+        JobServiceClient::new(self.service())
+    }
+
+    pub(crate) fn files(&self) -> FileServiceClient<Service> {
+        FileServiceClient::new(self.service())
+    }
+
+    pub(crate) fn schedule_service(&self) -> ScheduleServiceClient<Service> {
+        ScheduleServiceClient::new(self.service())
     }
 
     pub(crate) fn outage(&self) -> Outage {

@@ -12,12 +12,14 @@
 //! ```
 
 mod connection;
+mod credentials;
 mod error;
 mod jobs;
 mod schedules;
 mod transfer;
 
 pub use connection::Client;
+pub use credentials::Credentials;
 pub use error::Error;
 pub use jobs::Update;
 pub use residex_proto::v1;

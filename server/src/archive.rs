@@ -68,6 +68,7 @@ impl Node {
         if optional(self.store.head(&keys::tombstone(job.id())).await)?.is_none() {
             self.store.save(&keys::record(job.id()), Encoding::Json, job).await?;
         }
+        self.metrics.job_ended(job);
         tracing::info!(state = job.state.name(), "job ended");
         Ok(())
     }

@@ -58,6 +58,29 @@ pub fn read(file: &Path) -> anyhow::Result<Vec<u8>> {
 /// What only the API takes.
 #[derive(Args, Clone, Debug)]
 pub struct Api {
+    /// Require a token from this file of hashes, which is read again when it changes
+    #[arg(long, env = "RESIDEX_TOKENS", value_name = "FILE")]
+    pub tokens: Option<PathBuf>,
+
+    /// Listen beyond loopback although there are no --tokens
+    #[arg(long, env = "RESIDEX_INSECURE")]
+    pub insecure: bool,
+
+    /// Serve TLS with this PEM certificate chain
+    #[arg(long, env = "RESIDEX_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    pub tls_cert: Option<PathBuf>,
+
+    /// Its PEM private key
+    #[arg(long, env = "RESIDEX_TLS_KEY", value_name = "FILE", requires = "tls_cert", hide_env_values = true)]
+    pub tls_key: Option<PathBuf>,
+
+    /// Require a client certificate that this PEM authority has signed
+    #[arg(long, env = "RESIDEX_TLS_CLIENT_CA", value_name = "FILE", requires = "tls_cert")]
+    pub tls_client_ca: Option<PathBuf>,
+
+    /// The most uploads, downloads and watches that may be open at once
+    #[arg(long, env = "RESIDEX_MAX_STREAMS", value_name = "N", default_value_t = 256)]
+    pub max_streams: u32,
     /// A folder or s3:// prefix whose files jobs can name as inbox:PATH
     #[arg(long, env = "RESIDEX_INBOX", value_name = "DIR|URL", hide_env_values = true)]
     pub inbox: Option<String>,
@@ -100,6 +123,14 @@ pub struct Node {
     #[arg(long, env = "RESIDEX_DRAIN", value_name = "SECONDS", default_value = "20", value_parser = seconds)]
     pub drain: Duration,
 
+    /// An S3 server other than AWS's. Credentials come from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY
+    #[arg(long, env = "RESIDEX_S3_ENDPOINT", value_name = "URL", hide_env_values = true)]
+    pub s3_endpoint: Option<String>,
+
+    /// Serve /healthz, /readyz and /metrics over HTTP at this address
+    #[arg(long, env = "RESIDEX_OPS_LISTEN", value_name = "ADDRESS")]
+    pub ops_listen: Option<String>,
+
     /// The most that an input file may unpack to
     #[arg(long, env = "RESIDEX_MAX_UNPACKED_BYTES", value_name = "BYTES", default_value_t = Limits::DEFAULT_UNPACKED_BYTES)]
     pub max_unpacked_bytes: u64,
@@ -132,7 +163,7 @@ pub struct Serve {
     #[arg(long, env = "RESIDEX_STORE", value_name = "DIR|URL", hide_env_values = true)]
     pub store: Option<String>,
 
-    /// Stop when standard input closes, as `residex --local` needs
+    /// Take one token from standard input and stop when that closes, as `residex --local` needs
     #[arg(long, hide = true)]
     pub private: bool,
 

@@ -40,9 +40,9 @@ pub fn check_path(path: &str) -> Result<(), InboxError> {
 }
 
 impl Inbox {
-    pub fn open(location: &str) -> anyhow::Result<Inbox> {
+    pub fn open(location: &str, s3_endpoint: Option<&str>) -> anyhow::Result<Inbox> {
         if location.contains("://") {
-            return open_bucket(location).map(Inbox::Bucket);
+            return open_bucket(location, s3_endpoint).map(Inbox::Bucket);
         }
         Path::new(location)
             .canonicalize()

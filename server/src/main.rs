@@ -1,5 +1,6 @@
 //! The Residex server: its API, its workers, a demonstration and a generator of synthetic registers.
 
+mod access;
 mod api;
 mod archive;
 mod compute;
@@ -8,7 +9,9 @@ mod demo;
 mod engine;
 mod inbox;
 mod jobs;
+mod metrics;
 mod node;
+mod ops;
 mod retention;
 mod shards;
 mod store;
@@ -43,6 +46,9 @@ enum Command {
     /// Serve the API, and run tasks unless --workers is 0
     #[command(after_help = "Example:\n  residex-server serve --redis redis://127.0.0.1 --store /srv/residex")]
     Serve(Box<config::Serve>),
+    /// Make a bearer token, print it, and add its hash to a file
+    #[command(after_help = "Example:\n  residex-server token production-schedule --role submitter --tokens tokens")]
+    Token(access::TokenCommand),
     /// Run tasks from a shared Redis
     #[command(after_help = "Example:\n  residex-server worker --redis redis://127.0.0.1 --store /srv/residex")]
     Worker(Box<config::Worker>),
@@ -61,6 +67,7 @@ fn run(command: Command) -> anyhow::Result<()> {
             Command::Demo(options) => demo::run(options).await,
             Command::Synth(options) => synth::run(&options),
             Command::Serve(options) => node::serve(*options).await,
+            Command::Token(command) => command.run(),
             Command::Worker(options) => node::work(*options).await,
         }
     });

@@ -14,8 +14,9 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::compute::Compute;
+use crate::metrics::Metrics;
 use crate::store::{Store, StoreError, create_private_folder};
-use crate::{api, config, telemetry, worker};
+use crate::{api, config, ops, telemetry, worker};
 
 /// After the drain, how long abandoned tasks get to hand themselves back.
 const RELEASE_TIME: Duration = Duration::from_secs(3);
@@ -29,6 +30,7 @@ pub struct Node {
     pub stopping: CancellationToken,
     pub compute: Compute,
     pub store_id: Arc<str>,
+    pub metrics: Arc<Metrics>,
     pub restoring: Arc<Mutex<()>>,
     parts: TaskTracker,
 }
@@ -57,8 +59,13 @@ impl Node {
             compute: Compute::start(options.slots())?,
             store_id,
             restoring: Arc::default(),
+            metrics: Metrics::new().into(),
             parts: TaskTracker::new(),
         };
+        if let Some(address) = &options.ops_listen {
+            let listener = TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
+            tokio::spawn(ops::serve(node.clone(), listener));
+        }
         if options.slots() > 0 {
             node.parts.spawn(worker::start(node.clone()).await);
         }
@@ -67,6 +74,7 @@ impl Node {
 
     /// Starts a process that serves the API, and says where.
     pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr)> {
+        let setup = api::Setup::new(options).await?;
         let queue = match &options.redis {
             Some(url) => Queue::new(options.node.redis.connect(url)?),
             None if options.node.slots() == 0 => bail!("with --workers 0 and no --redis, nothing could ever run a job"),
@@ -75,11 +83,12 @@ impl Node {
                 Queue::new(Embedded::open(&options.data.join("queue.redb"))?)
             }
         };
-        let store =
-            Store::open(&options.store.clone().unwrap_or_else(|| options.data.join("store").display().to_string()))?;
-        let setup = api::Setup::new(&options.api)?;
-        let listener =
-            TcpListener::bind(&options.listen).await.with_context(|| format!("cannot listen on {}", options.listen))?;
+        let location = options.store.clone().unwrap_or_else(|| options.data.join("store").display().to_string());
+        let store = Store::open(&location, options.node.s3_endpoint.as_deref())?;
+
+        let listener = TcpListener::bind(&setup.addresses[..])
+            .await
+            .with_context(|| format!("cannot listen on {}", options.listen))?;
         let address = listener.local_addr()?;
         let node = Node::start(queue, store, &options.node).await?;
         node.parts.spawn(api::serve(node.clone(), setup, listener).await?);
@@ -122,7 +131,8 @@ async fn run_until(signal: impl Future<Output = ()>, node: Node, ready: &str) {
 }
 
 pub async fn serve(options: config::Serve) -> anyhow::Result<()> {
-    let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-api")?, asked_to_stop()?);
+    let (_telemetry, signal) =
+        (telemetry::start(&options.node.telemetry, "residex-api", !options.private)?, asked_to_stop()?);
     let (node, address) = Node::listen(&options).await?;
     if options.private {
         let stopping = node.stopping.clone();
@@ -131,7 +141,8 @@ pub async fn serve(options: config::Serve) -> anyhow::Result<()> {
             stopping.cancel();
         });
     }
-    run_until(signal, node, &format!("listening on http://{address}")).await;
+    let scheme = if options.api.tls_cert.is_some() { "https" } else { "http" };
+    run_until(signal, node, &format!("listening on {scheme}://{address}")).await;
     Ok(())
 }
 
@@ -139,10 +150,10 @@ pub async fn work(options: config::Worker) -> anyhow::Result<()> {
     if options.node.slots() == 0 {
         bail!("a worker needs --workers 1 or more");
     }
-    let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-worker")?, asked_to_stop()?);
+    let (_telemetry, signal) = (telemetry::start(&options.node.telemetry, "residex-worker", true)?, asked_to_stop()?);
     let node = Node::start(
         Queue::new(options.node.redis.connect(&options.redis)?),
-        Store::open(&options.store)?,
+        Store::open(&options.store, options.node.s3_endpoint.as_deref())?,
         &options.node,
     )
     .await?;

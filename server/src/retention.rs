@@ -179,7 +179,7 @@ impl Node {
         };
         let expired = holdings.dispensable(&holdings.jobs.values().filter(has_expired).map(Job::id).collect(), None);
         if !expired.is_empty() {
-            tracing::info!(target: "audit", action = "expire", jobs = ?expired.iter().map(JobId::to_string).collect::<Vec<_>>(), "audit");
+            expired.iter().for_each(|id| tracing::info!(target: "audit", action = "expire", object = %id, "audit"));
             self.delete_jobs(holdings, &expired).await?;
         }
 

@@ -1,10 +1,14 @@
 //! Logs and traces. Neither ever holds a cell of an input file.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fs::OpenOptions;
 use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::sync::Mutex;
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
+use opentelemetry::KeyValue;
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::TracerProvider;
 use opentelemetry_otlp::{SpanExporter, WithExportConfig};
@@ -13,7 +17,7 @@ use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::SdkTracerProvider;
 use tracing::{Level, Span};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{FilterExt, Targets, filter_fn};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
@@ -34,6 +38,10 @@ pub struct Options {
     #[arg(long, env = "RESIDEX_LOG_FORMAT", value_enum, default_value = "text")]
     log_format: LogFormat,
 
+    /// Also append the audit log to this file, as JSON lines
+    #[arg(long, env = "RESIDEX_AUDIT_LOG", value_name = "FILE")]
+    audit_log: Option<PathBuf>,
+
     /// Send traces to this OTLP gRPC collector
     #[arg(long, env = "RESIDEX_OTLP_ENDPOINT", value_name = "URL", hide_env_values = true)]
     otlp_endpoint: Option<String>,
@@ -50,8 +58,18 @@ impl Drop for Telemetry {
     }
 }
 
-pub fn start(options: &Options, service: &'static str) -> anyhow::Result<Telemetry> {
+/// With `always_audit`, no `--log` filter keeps the audit entries out of the log.
+pub fn start(options: &Options, service: &'static str, always_audit: bool) -> anyhow::Result<Telemetry> {
     let filter = EnvFilter::try_new(&options.log).context("--log is not a filter")?;
+    let filter = if always_audit { filter.add_directive("audit=info".parse()?) } else { filter };
+    // At their finest levels, libraries log the headers and bytes that pass through them.
+    let discreet = filter_fn(|event| *event.level() <= Level::INFO || event.target().starts_with("residex"));
+    let open = |path| OpenOptions::new().create(true).append(true).open(path).context("cannot open --audit-log");
+    let audit = options.audit_log.as_ref().map(open).transpose()?.map(|file| {
+        let lines =
+            fmt::layer().json().flatten_event(true).with_current_span(false).with_span_list(false).with_target(false);
+        lines.with_writer(Mutex::new(file)).with_filter(Targets::new().with_target("audit", Level::INFO))
+    });
     let log = fmt::layer().with_writer(std::io::stderr).with_target(false);
     let log = match options.log_format {
         LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
@@ -61,14 +79,17 @@ pub fn start(options: &Options, service: &'static str) -> anyhow::Result<Telemet
         options.otlp_endpoint.as_ref().map(|url| SpanExporter::builder().with_tonic().with_endpoint(url).build());
     let provider =
         exporter.transpose().ok().context("--otlp-endpoint is not a URL that can be used")?.map(|exporter| {
-            let resource = Resource::builder().with_service_name(service).build();
+            let resource = Resource::builder()
+                .with_service_name(service)
+                .with_attribute(KeyValue::new("service.instance.id", uuid::Uuid::now_v7().to_string()))
+                .build();
             SdkTracerProvider::builder().with_resource(resource).with_batch_exporter(exporter).build()
         });
     let own_spans = Targets::new().with_target(env!("CARGO_CRATE_NAME"), Level::INFO);
     let traces = provider
         .as_ref()
         .map(|provider| tracing_opentelemetry::layer().with_tracer(provider.tracer("residex")).with_filter(own_spans));
-    tracing_subscriber::registry().with(log.with_filter(filter)).with(traces).try_init()?;
+    tracing_subscriber::registry().with(log.with_filter(filter.and(discreet))).with(audit).with(traces).try_init()?;
     // A panic's message can quote the data that caused it.
     std::panic::set_hook(Box::new(|panic| tracing::error!(at = panic.location().map(ToString::to_string), "panicked")));
     Ok(Telemetry(provider))

@@ -82,8 +82,8 @@ async fn take_tasks(node: &Node, worker: &Worker) {
 /// Sees one task through. Its work starts once `turn` is ready.
 async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
     let (job, task) = (lease.job.id(), lease.job.describe(&lease.task));
-    let span =
-        tracing::info_span!("task", %job, task, delivery = lease.deliveries(), otel.name = task.split(' ').next());
+    let stage = task.trim_end_matches(|c: char| c.is_ascii_digit() || "/ ".contains(c));
+    let span = tracing::info_span!("task", %job, task, delivery = lease.deliveries(), otel.name = stage);
     telemetry::continue_trace(&span, &lease.job.submission.trace);
     let abandoned = CancellationToken::new();
     let work = async {
@@ -91,6 +91,7 @@ async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
         tracing::debug!("task started");
         let started = Instant::now();
         let report = perform(node, lease, abandoned.clone()).await;
+        node.metrics.task_ended(stage, lease.deliveries(), &report, started.elapsed());
         commit(node, lease, &report, started.elapsed()).await;
     };
     async {

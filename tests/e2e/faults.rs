@@ -52,10 +52,8 @@ impl Victim {
             fired |= holds;
             if holds { Verdict::Hold } else { Verdict::Pass }
         });
-        let flags = format!(
-            "worker --workers 1 --lease 1 --log debug,redis=info --store store --redis redis://127.0.0.1:{}",
-            proxy.port
-        );
+        let flags =
+            format!("worker --workers 1 --lease 1 --log debug --store store --redis redis://127.0.0.1:{}", proxy.port);
         let process = cluster.spawn(program("residex-server").args(flags.split(' ')).current_dir(cluster.path(".")));
         log.set(process.log.clone()).unwrap();
         Victim { process, proxy }
@@ -161,8 +159,7 @@ fn tasks_that_fill_every_slot_for_three_leases_run_once() {
     let took = |line: &String| line.rsplit("ms=").next().unwrap().parse::<f64>().unwrap();
     // The files grow until both tasks really last three leases on this machine.
     for members in (0..6).map(|doublings| 400_000 << doublings) {
-        let mut cluster =
-            Cluster::start(Some(RedisServer::start("")), "--lease 1 --log debug,redis=info,h2=info", "--workers 0");
+        let mut cluster = Cluster::start(Some(RedisServer::start("")), "--lease 1 --log debug", "--workers 0");
         ["persons.csv", "previous.csv"].iter().for_each(|name| slow_down(&cluster, name, members));
         let job = submit(&cluster, "");
         cluster.add_worker("--workers 2");

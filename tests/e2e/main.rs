@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
+mod access;
 mod api;
 mod awkward;
 mod bad_input;
@@ -24,6 +25,7 @@ mod redis_faults;
 mod retention;
 mod schedules;
 mod service;
+mod telemetry;
 
 use residex_tests::{Cluster, assert_same_results, data};
 

@@ -146,7 +146,7 @@ fn a_deadline_fails_a_job_that_no_worker_takes() {
 
 #[test]
 fn cancelling_stops_a_running_task_and_frees_its_slot() {
-    let mut cluster = Cluster::start(None, "--log debug,h2=info", "--workers 1");
+    let mut cluster = Cluster::start(None, "--log debug", "--workers 1");
     slow_down(&cluster, "persons.csv", 3_000_000);
     let job = submit(&cluster, "");
     cluster.api.wait_for("task=\"split 1/5\"");
@@ -161,7 +161,7 @@ fn shutdown_waits_for_no_watcher_or_silent_client_and_hands_its_task_back() {
     // A drain this long would outlast the test's patience, if either of them were waited for.
     let mut cluster = Cluster::start(
         Some(residex_tests::RedisServer::start("")),
-        "--lease 600 --log debug,h2=info,redis=info",
+        "--lease 600 --log debug",
         "--workers 0 --drain 600",
     );
     slow_down(&cluster, "persons.csv", 600_000);

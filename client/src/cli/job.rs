@@ -190,7 +190,13 @@ pub async fn save(client: &Client, job: &Job, out: &Path, with_persons: bool) ->
 
 async fn save_one(client: &Client, job: &Job, out: &Path, with_persons: bool) -> Result<(), Error> {
     let earlier = results_listed_in(out);
-    let saved = client.save_results(job, out, with_persons).await?;
+    let saved = match client.save_results(job, out, with_persons).await {
+        Err(Error::Refused(status)) if with_persons && status.code() == tonic::Code::PermissionDenied => {
+            print::aside(&format!("warning: the person-level result is left out, as {}", status.message()));
+            client.save_results(job, out, false).await?
+        }
+        saved => saved?,
+    };
     for stale in earlier.iter().filter(|path| path.exists() && !saved.contains(path)) {
         print::aside(&format!(
             "warning: {} is left from an earlier job, and is not a result of this one",

@@ -118,7 +118,8 @@ impl Command {
             Command::Retry { job, out, detach } => match client.retry(&job).await? {
                 (job, _) if detach => print::started(&job, json),
                 (job, after) => {
-                    return job::follow(&client, (&job.id, after), Progress::new(), out.as_deref(), true, session).await;
+                    return job::follow(&client, (&job.id, after), Progress::new(), out.as_deref(), true, session)
+                        .await;
                 }
             },
             Command::Delete { job, force } => match client.delete(&job, force).await? {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use residex::Error;
-use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
 
 /// The settings that a private server may take from the environment. The others could send it to shared services.
@@ -12,6 +12,7 @@ const INHERITED: [&str; 4] = ["RESIDEX_INBOX", "RESIDEX_WORKERS", "RESIDEX_LOG",
 
 pub struct LocalServer {
     pub url: String,
+    pub token: String,
     process: Child,
 }
 
@@ -37,12 +38,17 @@ impl LocalServer {
         let missing =
             |error| Error::Unreachable(format!("cannot start residex-server ({error}); install it beside residex"));
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(missing)?;
-        let mut line = String::new();
+        let mut secret = [0; 32];
+        getrandom::fill(&mut secret).map_err(|error| Error::Setup(format!("cannot get random bytes: {error}")))?;
+        let (token, mut line) = (blake3::Hash::from_bytes(secret).to_string(), String::new());
+        if let Some(stdin) = process.stdin.as_mut() {
+            stdin.write_all(format!("{token}\n").as_bytes()).await.map_err(missing)?;
+        }
         if let Some(stdout) = process.stdout.as_mut() {
             BufReader::new(stdout).read_line(&mut line).await.map_err(missing)?;
         }
         match line.trim().strip_prefix("listening on ") {
-            Some(url) => Ok(LocalServer { url: url.to_owned(), process }),
+            Some(url) => Ok(LocalServer { url: url.to_owned(), token, process }),
             None => Err(Error::Unreachable("the private server did not start".into())),
         }
     }

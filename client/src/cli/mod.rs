@@ -1,3 +1,4 @@
+mod access;
 mod files;
 mod job;
 mod jobs;
@@ -18,7 +19,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 use local::LocalServer;
-use residex::{Client, Error};
+use residex::{Client, Credentials, Error};
 
 /// Counts a population from registers, on a Residex server.
 #[derive(Parser)]
@@ -40,6 +41,9 @@ struct Global {
     /// The server to use
     #[arg(long, global = true, env = "RESIDEX_SERVER", value_name = "URL", default_value = "http://127.0.0.1:50051")]
     server: String,
+
+    #[command(flatten)]
+    access: access::Access,
 
     /// Start a private server for this one command
     #[arg(long, global = true)]
@@ -108,14 +112,19 @@ impl Session {
     async fn connect(&mut self) -> Result<Client, Error> {
         if self.global.local {
             let server = self.local.insert(LocalServer::start(&self.global.data).await?);
-            return Ok(Client::connect(&server.url).await?.with_patience(Duration::ZERO));
+            return Ok(Client::connect_with(&server.url, &Credentials::default().with_token(&server.token))
+                .await?
+                .with_patience(Duration::ZERO));
         }
-        match Client::connect(&self.global.server).await {
+        let traceparent = std::env::var("TRACEPARENT").unwrap_or_default();
+        match Client::connect_with(&self.global.server, &self.global.access.credentials()?).await {
             Err(Error::Unreachable(cause)) => Err(Error::Unreachable(format!(
                 "{cause} ({}); start `residex-server serve`, name another with --server, or add --local",
-                self.global.server
+                self.global.server.rsplit('@').next().unwrap_or_default()
             ))),
-            connected => Ok(connected?.with_patience(Duration::from_secs(self.global.reconnect))),
+            connected => {
+                Ok(connected?.with_traceparent(&traceparent).with_patience(Duration::from_secs(self.global.reconnect)))
+            }
         }
     }
 }

@@ -6,13 +6,15 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::Api;
 use super::status::Refusal;
+use crate::access::Caller;
 use crate::compute::Compute;
 use crate::jobs::Invalid;
-use crate::store::BlockingStore;
 use crate::store::uploads::{Upload, UploadWriter, is_hash};
+use crate::store::{BlockingStore, StoreError, keys, optional};
 
 /// Chunks that may wait between the network and the store.
 const CHUNKS_AHEAD: usize = 4;
+const LONGEST_SILENCE: std::time::Duration = std::time::Duration::from_secs(120);
 
 /// Hashes and stores the chunks. `None` marks the end of a complete stream: without it, nothing is kept.
 fn receive(
@@ -39,6 +41,18 @@ fn receive(
     Ok(writer.finish()?)
 }
 
+impl Api {
+    /// A caller can use only what they have uploaded themselves. Manifests show hashes, so knowing one proves nothing.
+    pub(super) async fn has_upload(&self, caller: &Caller, hash: &str) -> Result<bool, StoreError> {
+        if let Some(name) = &caller.name
+            && optional(self.node.store.head(&keys::uploader(hash, name)).await)?.is_none()
+        {
+            return Ok(false);
+        }
+        Ok(Upload::find(&self.node.store, hash).await?.is_some())
+    }
+}
+
 #[tonic::async_trait]
 impl FileService for Api {
     async fn check_file(&self, request: Request<CheckFileRequest>) -> Result<Response<CheckFileResponse>, Status> {
@@ -46,13 +60,14 @@ impl FileService for Api {
         if !is_hash(hash) {
             return Err(Refusal::from(Invalid::new("hash", "must be 64 lower-case hexadecimal digits")).into());
         }
-        Ok(Response::new(CheckFileResponse { present: Upload::find(&self.node.store, hash).await?.is_some() }))
+        Ok(Response::new(CheckFileResponse { present: self.has_upload(&Caller::of(&request)?, hash).await? }))
     }
 
     async fn upload_file(
         &self,
         request: Request<Streaming<UploadFileRequest>>,
     ) -> Result<Response<UploadFileResponse>, Status> {
+        let (caller, _room) = (Caller::of(&request)?, self.open_stream()?);
         let (mut stream, (sender, chunks)) = (request.into_inner(), mpsc::channel(CHUNKS_AHEAD));
         let (store, limit) = (BlockingStore::new(&self.node.store, CancellationToken::new()), self.upload_limit());
         let _call = self.calls.token();
@@ -61,7 +76,7 @@ impl FileService for Api {
         let receiver = thread.run(move || receive(&store, chunks, limit));
         loop {
             let part = tokio::select! {
-                part = stream.message() => part?,
+                part = tokio::time::timeout(LONGEST_SILENCE, stream.message()) => part.map_err(|_| Status::deadline_exceeded("the upload stalled"))??,
                 () = sender.closed() => break,
             };
             let last = part.is_none();
@@ -71,6 +86,10 @@ impl FileService for Api {
         }
         let upload = receiver.await.ok_or_else(|| Status::internal("storing the upload panicked"))??;
         upload.publish(&self.node.store).await?;
+        if let Some(name) = &caller.name {
+            self.node.store.put(&keys::uploader(&upload.hash, name), Vec::new()).await?;
+        }
+        caller.audit("upload", &upload.hash);
         Ok(Response::new(UploadFileResponse { hash: upload.hash, size: upload.size }))
     }
 }

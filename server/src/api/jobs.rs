@@ -9,6 +9,7 @@ use super::Api;
 use super::describe::Lineage;
 use super::status::{answer, unreadable};
 use super::streams::Stream;
+use crate::access::{Caller, Role};
 use crate::jobs::{self, Invalid};
 use crate::telemetry;
 
@@ -27,7 +28,7 @@ impl JobService for Api {
         let header = |name: &str| Some((name.to_owned(), request.metadata().get(name)?.to_str().ok()?.to_owned()));
         telemetry::continue_trace(&span, &["traceparent", "tracestate"].into_iter().filter_map(header).collect());
         let submit = async {
-            let job = self.submit(request.into_inner()).await?;
+            let job = self.submit(&Caller::of(&request)?, request.into_inner()).await?;
             let no_worker = !job.has_ended() && self.node.queue.workers(job.submission.method_version).await? == 0;
             Ok(SubmitJobResponse { job: Some(self.describe(&job).await?), no_worker })
         };
@@ -63,12 +64,13 @@ impl JobService for Api {
 
     async fn watch_job(&self, request: Request<WatchJobRequest>) -> Result<Response<Self::WatchJobStream>, Status> {
         let WatchJobRequest { job, after_event } = request.into_inner();
-        answer(async { Ok(self.watch(self.find(&job).await?.id(), after_event)) }).await
+        answer(async { Ok(self.watch(self.find(&job).await?.id(), after_event)?) }).await
     }
 
     async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Result<Response<CancelJobResponse>, Status> {
         answer(async {
             let job = self.node.queue.cancel(self.find(&request.get_ref().job).await?.id()).await?;
+            Caller::of(&request)?.audit("cancel", job.id());
             Ok(CancelJobResponse { job: Some(self.describe(&job).await?) })
         })
         .await
@@ -77,18 +79,18 @@ impl JobService for Api {
     async fn retry_job(&self, request: Request<RetryJobRequest>) -> Result<Response<RetryJobResponse>, Status> {
         answer(async {
             let ended = self.find(&request.get_ref().job).await?;
-            Ok(RetryJobResponse {
-                job: Some(self.describe(&self.retry(&ended).await?).await?),
-                after_event: ended.events,
-            })
+            let job = self.retry(&ended).await?;
+            Caller::of(&request)?.audit("retry", job.id());
+            Ok(RetryJobResponse { job: Some(self.describe(&job).await?), after_event: ended.events })
         })
         .await
     }
 
     async fn delete_job(&self, request: Request<DeleteJobRequest>) -> Result<Response<DeleteJobResponse>, Status> {
-        let DeleteJobRequest { job, force } = request.into_inner();
+        let (caller, DeleteJobRequest { job, force }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
             let deleted = self.delete(&self.find(&job).await?, force).await?;
+            deleted.iter().for_each(|id| caller.audit("delete", id));
             Ok(DeleteJobResponse { deleted: deleted.iter().map(ToString::to_string).collect() })
         })
         .await
@@ -98,13 +100,18 @@ impl JobService for Api {
         &self,
         request: Request<DownloadResultRequest>,
     ) -> Result<Response<Self::DownloadResultStream>, Status> {
-        let DownloadResultRequest { job, name } = request.into_inner();
+        let (caller, DownloadResultRequest { job, name }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
             let job = self.find(&job).await?;
             let unfinished = QueueError::WrongState { id: job.id(), state: job.state.name(), needs: "has no results" };
             let outcome = jobs::Outcome::of(&job).map_err(unreadable)?.ok_or(unfinished)?;
             let absent = || Status::not_found(format!("job {} has no result of that name", job.id()));
-            Ok(self.download(outcome.files.into_iter().find(|file| file.name == name).ok_or_else(absent)?))
+            let file = outcome.files.into_iter().find(|file| file.name == name).ok_or_else(absent)?;
+            if file.person_level {
+                caller.require(Role::Admin, "reading person-level data")?;
+                caller.audit("read-persons", job.id());
+            }
+            Ok(self.download(file)?)
         })
         .await
     }

@@ -4,6 +4,7 @@ mod describe;
 mod files;
 mod jobs;
 mod schedules;
+mod setup;
 mod status;
 mod streams;
 mod submit;
@@ -12,14 +13,20 @@ mod upkeep;
 use std::sync::Arc;
 use std::time::Duration;
 
-use residex_proto::v1::file_service_server::FileServiceServer;
-use residex_proto::v1::job_service_server::JobServiceServer;
-use residex_proto::v1::schedule_service_server::ScheduleServiceServer;
+use residex_proto::v1::file_service_server::{self, FileServiceServer};
+use residex_proto::v1::job_service_server::{self, JobServiceServer};
+use residex_proto::v1::schedule_service_server::{self, ScheduleServiceServer};
+pub use setup::Setup;
 use tokio::net::TcpListener;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::task::TaskTracker;
-use tonic::transport::Server;
+use tonic::Status;
+use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
+use tonic_health::ServingStatus;
+use tonic_health::server::HealthReporter;
 
+use crate::access::{self, Tokens};
 use crate::config;
 use crate::inbox::Inbox;
 use crate::node::Node;
@@ -28,6 +35,7 @@ use crate::node::Node;
 const WINDOW_BYTES: u32 = 4 << 20;
 const FRAME_BYTES: u32 = 1 << 20;
 const MESSAGE_BYTES: usize = 4 << 20;
+const CALLS_A_CONNECTION: u32 = 256;
 /// Finds clients that vanished without closing their streams.
 const PING_INTERVAL: Duration = Duration::from_secs(30);
 
@@ -39,55 +47,83 @@ struct Api {
     node: Node,
     options: Arc<config::Api>,
     inbox: Option<Inbox>,
+    tokens: Arc<Tokens>,
+    health: HealthReporter,
+    /// Room for uploads, downloads and watches.
+    streams: Arc<Semaphore>,
     /// The uploads, downloads and submissions that a shutdown waits for.
     calls: TaskTracker,
 }
 
 impl Api {
+    fn open_stream(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let full = |_| {
+            Status::resource_exhausted(format!(
+                "the server has its limit of {} open streams; try again later",
+                self.options.max_streams
+            ))
+        };
+        self.streams.clone().try_acquire_owned().map_err(full)
+    }
+
+    async fn report_health(&self, ready: bool) {
+        for service in [
+            "",
+            job_service_server::SERVICE_NAME,
+            file_service_server::SERVICE_NAME,
+            schedule_service_server::SERVICE_NAME,
+        ] {
+            self.health
+                .set_service_status(service, if ready { ServingStatus::Serving } else { ServingStatus::NotServing })
+                .await;
+        }
+    }
+
     fn upload_limit(&self) -> u64 {
         self.options.max_upload_bytes.unwrap_or(self.node.options.max_unpacked_bytes)
     }
 }
 
-/// The API's configuration, once it is known to be usable.
-pub struct Setup {
-    options: config::Api,
-    inbox: Option<Inbox>,
-}
-
-impl Setup {
-    pub fn new(options: &config::Api) -> anyhow::Result<Setup> {
-        Ok(Setup { inbox: options.inbox.as_deref().map(Inbox::open).transpose()?, options: options.clone() })
-    }
-}
-
 /// Serves until the node stops and its calls have ended, or the drain is over.
 pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::Result<impl Future<Output = ()>> {
-    let api = Api { node: node.clone(), options: setup.options.into(), inbox: setup.inbox, calls: TaskTracker::new() };
-    let (reporter, health) = tonic_health::server::health_reporter();
-    reporter.set_serving::<JobServiceServer<Api>>().await;
-    reporter.set_serving::<FileServiceServer<Api>>().await;
-    reporter.set_serving::<ScheduleServiceServer<Api>>().await;
+    let Setup { options, inbox, tokens, server, .. } = setup;
+    let (health, health_service) = tonic_health::server::health_reporter();
+    let streams = Arc::new(Semaphore::new(options.max_streams as usize));
+    let api = Api {
+        node: node.clone(),
+        options: options.into(),
+        inbox,
+        tokens: tokens.into(),
+        health,
+        streams,
+        calls: TaskTracker::new(),
+    };
+    api.report_health(true).await;
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(residex_proto::DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let router = Server::builder()
-        .initial_stream_window_size(WINDOW_BYTES)
-        .initial_connection_window_size(2 * WINDOW_BYTES)
-        .max_frame_size(FRAME_BYTES)
-        .http2_keepalive_interval(Some(PING_INTERVAL))
-        .add_service(health)
+    let services = Routes::new(health_service)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .add_service(JobServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES))
         .add_service(ScheduleServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES))
         .add_service(FileServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES));
+    let gated =
+        services.into_axum_router().layer(axum::middleware::from_fn_with_state(api.tokens.clone(), access::gate));
+    let router = server
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(2 * WINDOW_BYTES)
+        .max_frame_size(FRAME_BYTES)
+        .max_concurrent_streams(CALLS_A_CONNECTION)
+        .http2_keepalive_interval(Some(PING_INTERVAL))
+        .add_routes(gated.into());
     Ok(async move {
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
         let drained = async {
             node.stopping.run_until_cancelled(api.keep_up()).await;
+            api.report_health(false).await;
             api.calls.close();
             let _ = tokio::time::timeout(node.options.drain, api.calls.wait()).await;
             tokio::time::sleep(LAST_WORDS).await;

@@ -7,6 +7,7 @@ use tracing::Instrument;
 
 use super::status::{Refusal, answer, unreadable};
 use super::{Api, describe};
+use crate::access::Caller;
 use crate::jobs::{Invalid, request};
 
 const PAGE: usize = 200;
@@ -21,6 +22,7 @@ fn for_year(schedule: &residex_queue::Schedule, year: i32) -> Result<SubmitJobRe
 impl Api {
     /// Fires every schedule that is due.
     pub(super) async fn fire_due(&self) -> Result<(), Refusal> {
+        self.node.ensure_restored().await?;
         let now = self.node.queue.backend().now().await?;
         for schedule in self.node.queue.schedules().await? {
             let Some(due) = schedule.due(now)? else { continue };
@@ -29,7 +31,7 @@ impl Api {
             let span = tracing::info_span!("firing", schedule = schedule.name);
             match self.fire(&schedule, schedule.year_at(due)?, key, schedule.after(now)?).instrument(span).await {
                 Ok(Some(Firing::Started(job))) => {
-                    tracing::info!(target: "audit", action = "fire", schedule = schedule.name, %job, "audit")
+                    tracing::info!(target: "audit", schedule = schedule.name, action = "fire", object = %job, "audit")
                 }
                 Ok(Some(firing)) => tracing::warn!(schedule = schedule.name, ?firing, "a schedule started no job"),
                 Ok(None) => {}
@@ -122,13 +124,15 @@ impl Api {
         .await
     }
 
-    async fn create(&self, request: CreateScheduleRequest) -> Result<Option<Schedule>, Refusal> {
+    async fn create(&self, caller: &Caller, request: CreateScheduleRequest) -> Result<Option<Schedule>, Refusal> {
         let name = request::short_text("name", &request.name)?.ok_or_else(|| Invalid::new("name", "is required"))?;
         let timezone = Some(request.timezone).filter(|zone| !zone.is_empty()).unwrap_or("UTC".into());
         let (template, now) =
             (Opaque(request::required("job", &request.job)?.encode_to_vec()), self.node.queue.backend().now().await?);
         let new = residex_queue::Schedule::new(name.clone(), request.cron, timezone, template, now)?;
-        self.check(&for_year(&new, new.year_at(now)?)?).await?;
+        let this_year = for_year(&new, new.year_at(now)?)?;
+        self.check(&this_year)?;
+        self.authorise(caller, &this_year).await?;
         self.change(&name, |found| match found {
             Some(old) if request.replace => {
                 let mut new = new.clone();
@@ -171,7 +175,10 @@ impl ScheduleService for Api {
         &self,
         request: Request<CreateScheduleRequest>,
     ) -> Result<Response<CreateScheduleResponse>, Status> {
-        answer(async { Ok(CreateScheduleResponse { schedule: self.create(request.into_inner()).await? }) }).await
+        let (caller, name) = (Caller::of(&request)?, request.get_ref().name.clone());
+        let schedule = self.create(&caller, request.into_inner()).await?;
+        caller.audit("create-schedule", name);
+        Ok(Response::new(CreateScheduleResponse { schedule }))
     }
 
     async fn list_schedules(
@@ -201,28 +208,28 @@ impl ScheduleService for Api {
         &self,
         request: Request<PauseScheduleRequest>,
     ) -> Result<Response<PauseScheduleResponse>, Status> {
-        answer(async { Ok(PauseScheduleResponse { schedule: self.set_paused(&request.get_ref().name, true).await? }) })
-            .await
+        let schedule = self.set_paused(&request.get_ref().name, true).await?;
+        Caller::of(&request)?.audit("pause-schedule", &request.get_ref().name);
+        Ok(Response::new(PauseScheduleResponse { schedule }))
     }
 
     async fn resume_schedule(
         &self,
         request: Request<ResumeScheduleRequest>,
     ) -> Result<Response<ResumeScheduleResponse>, Status> {
-        answer(async {
-            Ok(ResumeScheduleResponse { schedule: self.set_paused(&request.get_ref().name, false).await? })
-        })
-        .await
+        let schedule = self.set_paused(&request.get_ref().name, false).await?;
+        Caller::of(&request)?.audit("resume-schedule", &request.get_ref().name);
+        Ok(Response::new(ResumeScheduleResponse { schedule }))
     }
 
     async fn trigger_schedule(
         &self,
         request: Request<TriggerScheduleRequest>,
     ) -> Result<Response<TriggerScheduleResponse>, Status> {
-        answer(async {
-            Ok(TriggerScheduleResponse { job: Some(self.describe(&self.trigger(request.into_inner()).await?).await?) })
-        })
-        .await
+        let caller = Caller::of(&request)?;
+        let job = self.trigger(request.into_inner()).await?;
+        caller.audit("submit", job.id());
+        Ok(Response::new(TriggerScheduleResponse { job: Some(self.describe(&job).await?) }))
     }
 
     async fn delete_schedule(
@@ -231,6 +238,8 @@ impl ScheduleService for Api {
     ) -> Result<Response<DeleteScheduleResponse>, Status> {
         let name = &request.get_ref().name;
         let remove = |found: Option<_>| found.map(|_| None).ok_or_else(|| QueueError::NoSuchSchedule(name.clone()));
-        answer(async { self.change(name, remove).await.map(|_| DeleteScheduleResponse {}) }).await
+        self.change(name, remove).await?;
+        Caller::of(&request)?.audit("delete-schedule", name);
+        Ok(Response::new(DeleteScheduleResponse {}))
     }
 }

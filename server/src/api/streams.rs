@@ -29,11 +29,11 @@ impl<T> Sender<T> {
 }
 
 /// Runs `produce` until it is done or the caller leaves.
-fn stream<T: Send + 'static, F>(produce: impl FnOnce(Sender<T>) -> F) -> Stream<T>
+fn stream<T: Send + 'static, F>(api: &Api, produce: impl FnOnce(Sender<T>) -> F) -> Result<Stream<T>, Status>
 where
     F: Future<Output = Result<(), Refusal>> + Send + 'static,
 {
-    let (sender, receiver) = mpsc::channel(2);
+    let (room, (sender, receiver)) = (api.open_stream()?, mpsc::channel(2));
     let producing = produce(Sender(sender.clone()));
     tokio::spawn(async move {
         tokio::select! {
@@ -44,14 +44,15 @@ where
             }
             () = sender.closed() => {}
         }
+        drop(room);
     });
-    ReceiverStream::new(receiver)
+    Ok(ReceiverStream::new(receiver))
 }
 
 impl Api {
-    pub(super) fn watch(&self, id: JobId, after: u64) -> Stream<WatchJobResponse> {
+    pub(super) fn watch(&self, id: JobId, after: u64) -> Result<Stream<WatchJobResponse>, Status> {
         let api = self.clone();
-        stream(|sender| async move {
+        stream(self, |sender| async move {
             let watched = api.node.stopping.run_until_cancelled(api.follow(id, after, &sender)).await;
             watched.unwrap_or_else(|| Err(Status::unavailable("the server is shutting down").into()))
         })
@@ -84,9 +85,9 @@ impl Api {
         }
     }
 
-    pub(super) fn download(&self, file: ResultFile) -> Stream<DownloadResultResponse> {
+    pub(super) fn download(&self, file: ResultFile) -> Result<Stream<DownloadResultResponse>, Status> {
         let (store, call) = (self.node.store.clone(), self.calls.token());
-        stream(|sender| async move {
+        stream(self, |sender| async move {
             let _call = call;
             let mut hasher = blake3::Hasher::new();
             for start in (0..file.size).step_by(READ_BYTES as usize) {

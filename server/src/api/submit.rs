@@ -10,9 +10,10 @@ use tonic::Status;
 
 use super::Api;
 use super::status::{Refusal, unreadable};
+use crate::access::{Caller, Role};
 use crate::engine::METHOD_VERSION;
 use crate::jobs::{self, Invalid, request};
-use crate::store::uploads::Upload;
+use crate::store::uploads::is_hash;
 use crate::{archive, inbox, telemetry};
 
 /// Keeps a job's record small in the queue, and a page of jobs inside a message.
@@ -51,11 +52,11 @@ impl Api {
         Ok(self.node.queue.get(id).await?)
     }
 
-    pub(super) async fn submit(&self, request: SubmitJobRequest) -> Result<Job, Refusal> {
+    pub(super) async fn submit(&self, caller: &Caller, request: SubmitJobRequest) -> Result<Job, Refusal> {
         self.node.ensure_restored().await?;
         let digest = blake3::hash(&request.encode_to_vec()).to_string();
         let key = request::short_text("idempotency_key", &request.idempotency_key)?
-            .map(|key| (format!("user:{key}"), digest));
+            .map(|key| (format!("user:{}:{key}", caller.name.as_deref().unwrap_or_default()), digest));
         // A repeat gets the first answer even if a name that it refers to has since moved.
         if let Some((key, digest)) = &key
             && let Some(job) = self.node.queue.keyed(key, digest).await?
@@ -63,14 +64,47 @@ impl Api {
             tracing::info!(job = %job.id(), "a repeated submission got its first job");
             return Ok(job);
         }
+        self.authorise(caller, &request).await?;
         let submission = Submission { key, ..self.prepare(request).await? };
         let job = self.node.queue.submit(submission, self.options.max_jobs).await?;
+        caller.audit("submit", job.id());
         self.node.journal(&job).await;
         Ok(job)
     }
 
+    /// Checks that the caller may read what the job reads, and get what it gives.
+    pub(super) async fn authorise(&self, caller: &Caller, request: &SubmitJobRequest) -> Result<(), Refusal> {
+        let mut spec = request.spec.clone().unwrap_or_default();
+        let with_persons = |part: &JobSpec| match &part.kind {
+            Some(Kind::Recalculate(job)) => job.with_persons != 0,
+            Some(Kind::Calibrate(job)) => job.with_persons != 0,
+            _ => false,
+        };
+        if parts(&mut spec).iter().any(|(_, part)| with_persons(part)) {
+            caller.require(Role::Admin, "--with-persons")?;
+        }
+        for (role, file) in spec.references().files {
+            match &file.source {
+                // Reading the column of ids as a county or a sign would print the ids in an aggregate table.
+                Some(input_file::Source::InboxPath(_))
+                    if file.options.as_ref().is_some_and(|options| !options.columns.is_empty()) =>
+                {
+                    caller.require(Role::Admin, "--column on a file in the inbox")?;
+                }
+                // A hash that is not one is found when the request is checked.
+                Some(input_file::Source::Hash(hash)) if is_hash(hash) && !self.has_upload(caller, hash).await? => {
+                    return Err(
+                        Status::failed_precondition(format!("the file for {role} has not been uploaded")).into()
+                    );
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
     /// Finds the faults that show without looking for any job or inbox file.
-    pub(super) async fn check(&self, request: &SubmitJobRequest) -> Result<Submission, Refusal> {
+    pub(super) fn check(&self, request: &SubmitJobRequest) -> Result<Submission, Refusal> {
         let mut spec = request::required("spec", &request.spec)?.clone();
         if spec.encoded_len() > LARGEST_SPEC {
             return Err(Invalid::new("spec", format!("is larger than the limit of {LARGEST_SPEC} bytes")).into());
@@ -85,10 +119,7 @@ impl Api {
                     .into());
                 }
                 Some(input_file::Source::InboxPath(path)) => inbox::check_path(path)?,
-                _ if Upload::find(&self.node.store, file.content_hash()).await?.is_some() => {}
-                _ => {
-                    return Err(Status::failed_precondition(format!("the file for {role} has not been uploaded")).into());
-                }
+                _ => {}
             }
         }
         Ok(Submission {
@@ -102,7 +133,7 @@ impl Api {
 
     /// Everything short of queueing the job.
     pub(super) async fn prepare(&self, request: SubmitJobRequest) -> Result<Submission, Refusal> {
-        let submission = self.check(&request).await?;
+        let submission = self.check(&request)?;
         let mut spec = request.spec.unwrap_or_default();
         let of_steps = spec
             .steps()

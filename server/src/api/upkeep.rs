@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use tonic::Status;
+
 use super::Api;
 use super::status::Refusal;
 use crate::retention::SWEEP;
@@ -14,11 +16,7 @@ impl Api {
     async fn repeat<F: Future<Output = Result<(), Refusal>>>(&self, name: &str, pause: Duration, duty: impl Fn() -> F) {
         let mut failing = false;
         loop {
-            let outcome = async {
-                self.node.ensure_restored().await?;
-                duty().await
-            };
-            let failure = outcome.await.err();
+            let failure = duty().await.err();
             if let Some(Refusal(status)) = failure.as_ref().filter(|_| !failing) {
                 tracing::warn!(duty = name, cause = status.message(), "upkeep failed; trying until it works");
             }
@@ -31,12 +29,20 @@ impl Api {
     pub(super) async fn keep_up(&self) {
         let (node, options) = (&self.node, &self.options);
         let sweep = || async {
+            node.ensure_restored().await?;
             if node.queue.take_turn(SWEEP, options.sweep_every).await? {
                 node.sweep(options.retention, options.keep_unused).await?;
             }
             Ok(())
         };
+        let tokens = || async { Ok(self.tokens.reload().map_err(|error| Status::internal(format!("{error:#}")))?) };
+        let health = || async {
+            self.report_health(node.unreadiness().await.is_none()).await;
+            Ok(())
+        };
         tokio::join!(
+            self.repeat("tokens", TICK, tokens),
+            self.repeat("health", 4 * TICK, health),
             self.repeat("schedules", TICK, || self.fire_due()),
             self.repeat("deadlines", TICK, || async { Ok(node.queue.enforce_deadlines().await?) }),
             self.repeat(SWEEP, options.sweep_every / 4, sweep),

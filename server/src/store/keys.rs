@@ -3,6 +3,7 @@
 //! ```text
 //! files/HASH               where an uploaded file's bytes are, and their checksums
 //! uploads/UUID             those bytes
+//! uploaders/HASH/…         who has shown that they have them
 //! cache/KEY/…              parsed and linked tables, which can be made again
 //! names/…, schedules/…     with the jobs' records, what an emptied queue is refilled from
 //! deleted/ID               keeps a deleted job from coming back
@@ -40,6 +41,14 @@ pub fn submitted(id: JobId) -> String {
 
 pub fn file(hash: &str) -> String {
     format!("{FILES}/{hash}")
+}
+
+pub fn uploaders(hash: &str) -> String {
+    format!("uploaders/{hash}")
+}
+
+pub fn uploader(hash: &str, name: &str) -> String {
+    format!("{}/{}", uploaders(hash), blake3::hash(name.as_bytes()))
 }
 
 pub fn cache(key: &str) -> String {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{fs, io};
 
 use anyhow::{Context, bail};
-use object_store::aws::AmazonS3Builder;
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
@@ -22,8 +22,8 @@ pub fn create_private_folder(folder: &FilePath) -> anyhow::Result<()> {
     builder.recursive(true).create(folder).with_context(|| format!("cannot create the folder {}", folder.display()))
 }
 
-/// `s3://BUCKET/PREFIX`. Credentials, region and endpoint come from the usual `AWS_*` variables.
-pub fn open_bucket(url: &str) -> anyhow::Result<Arc<dyn ObjectStore>> {
+/// `s3://BUCKET/PREFIX`. Credentials and region come from the usual `AWS_*` variables, and so can the endpoint.
+pub fn open_bucket(url: &str, endpoint: Option<&str>) -> anyhow::Result<Arc<dyn ObjectStore>> {
     let Some((bucket, prefix)) = url.strip_prefix("s3://").map(|rest| rest.split_once('/').unwrap_or((rest, "")))
     else {
         bail!("a store or inbox is a folder, or s3://BUCKET/PREFIX");
@@ -33,17 +33,24 @@ pub fn open_bucket(url: &str) -> anyhow::Result<Arc<dyn ObjectStore>> {
     }
     // The queue retries a task with backoff, so the client need not try for long.
     let retry = RetryConfig { max_retries: 4, retry_timeout: Duration::from_secs(20), ..RetryConfig::default() };
-    let plain = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"]
-        .iter()
-        .any(|name| std::env::var(name).is_ok_and(|url| url.starts_with("http://")));
-    let builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry).with_allow_http(plain);
+    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
+    let from_variables =
+        ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"].iter().find_map(|name| std::env::var(name).ok());
+    if let Some(endpoint) = endpoint.map(str::to_owned).or(from_variables) {
+        if endpoint.contains('@') {
+            bail!("the S3 endpoint must hold no credentials, since errors quote it");
+        }
+        builder = builder
+            .with_allow_http(endpoint.starts_with("http://"))
+            .with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
+    }
     Ok(Arc::new(PrefixStore::new(builder.build().context("cannot set up S3")?, Path::parse(prefix)?)))
 }
 
 impl Store {
-    pub fn open(location: &str) -> anyhow::Result<Store> {
+    pub fn open(location: &str, s3_endpoint: Option<&str>) -> anyhow::Result<Store> {
         if location.contains("://") {
-            let bucket = open_bucket(location)?;
+            let bucket = open_bucket(location, s3_endpoint)?;
             return Ok(Store { durable: bucket.clone(), quick: bucket, folder: None });
         }
         let folder = FilePath::new(location);

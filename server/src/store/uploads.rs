@@ -40,6 +40,7 @@ impl Upload {
 
     pub async fn remove(store: &Store, hash: &str) -> Result<(), StoreError> {
         let upload = Upload::find(store, hash).await?;
+        store.delete_folder(&keys::uploaders(hash)).await?;
         store.delete(&keys::file(hash)).await?;
         match upload {
             Some(upload) => store.delete(&upload.key).await,

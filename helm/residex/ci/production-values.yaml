@@ -1,0 +1,19 @@
+image: {repository: registry.example.org/statistics/residex, pullSecrets: [registry]}
+auth: {existingSecret: residex-tokens}
+tls: {existingSecret: residex-tls, clientCaSecret: residex-clients}
+store:
+  s3: {url: "s3://residex/store", endpoint: "https://s3.example.org", region: eu-north-1, existingSecret: residex-s3}
+inbox: {url: "s3://residex/inbox"}
+redis: {url: "rediss://redis.example.org:6380", existingSecret: residex-redis, caSecret: residex-redis-ca}
+drainSeconds: 60
+api: {replicas: 3, retention: 180d}
+worker:
+  autoscaling: {kind: hpa, minReplicas: 2, maxReplicas: 16}
+telemetry: {otlpEndpoint: "http://collector.example.org:4317"}
+networkPolicy:
+  clients:
+    - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: statistics}}
+  monitors:
+    - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
+  egress:
+    - ports: [{port: 443}, {port: 6380}, {port: 4317}]

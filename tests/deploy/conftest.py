@@ -1,0 +1,101 @@
+"""Real processes on loopback. tests/run puts the programs and the generated Python code on the search paths."""
+
+import datetime
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import boto3
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+REPOSITORY = Path(__file__).parents[2]
+REGISTER = REPOSITORY / "tests/data/register"
+# With keys at hand, no S3 client goes looking for an instance's credentials.
+S3_KEYS = {"AWS_ACCESS_KEY_ID": "dummy-key", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
+ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith(("RESIDEX_", "AWS_", "OTEL_")) and not name.lower().endswith("_proxy")
+}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def run(*command, env=None, **options):
+    done = subprocess.run(command, env=ENVIRONMENT | (env or {}), capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def recalculate(out, *flags, env=None, persons="persons.csv"):
+    """Runs the example, and requires its expected results."""
+    files = [f"--{name}={name}.csv" for name in ["previous", "signs", "events", "places", "overrides"]]
+    command = ["residex", "recalculate", "--year=2016", f"--persons={persons}", *files, "--with-persons=csv"]
+    run(*command, f"--out={out}", *flags, cwd=REGISTER, env=env)
+    for expected in (REGISTER / "expected/index").iterdir():
+        assert sorted((out / expected.name).read_text().splitlines()) == sorted(expected.read_text().splitlines())
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a process in a new folder, waits for it to say `ready`, and returns that folder. Its log is in there."""
+    processes = []
+
+    def start(ready, *command, env=None):
+        folder = tmp_path / f"process-{len(processes)}"
+        folder.mkdir()
+        with (folder / "log").open("w") as log:
+            process = subprocess.Popen(command, cwd=folder, env=ENVIRONMENT | (env or {}), stdout=log, stderr=log)
+        processes.append(process)
+        deadline = time.monotonic() + 120
+        while ready not in (folder / "log").read_text():
+            assert process.poll() is None and time.monotonic() < deadline, (folder / "log").read_text()
+            time.sleep(0.02)
+        return folder
+
+    yield start
+    for process in reversed(processes):
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def s3(start):
+    """An S3 server with the bucket `residex`, and the example's persons in its inbox."""
+    port = free_port()
+    start("Running on", "moto_server", "--host", "127.0.0.1", "--port", str(port), env=S3_KEYS)
+    client = boto3.client(
+        "s3",
+        endpoint_url=f"http://127.0.0.1:{port}",
+        region_name="us-east-1",
+        aws_access_key_id="dummy-key",
+        aws_secret_access_key="dummy-secret",
+    )
+    client.create_bucket(Bucket="residex")
+    client.put_object(Bucket="residex", Key="inbox/2016/persons.csv", Body=(REGISTER / "persons.csv").read_bytes())
+    return client
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """A folder with a self-signed certificate for localhost, which serves as server, client and authority."""
+    key, folder = ec.generate_private_key(ec.SECP256R1()), tmp_path / "certificate"
+    name, now = x509.Name.from_rfc4514_string("CN=localhost"), datetime.datetime.now(datetime.UTC)
+    day = datetime.timedelta(days=1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    signed = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), False)
+    pem, form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    folder.mkdir()
+    (folder / "tls.crt").write_bytes(signed.sign(key, hashes.SHA256()).public_bytes(pem))
+    (folder / "tls.key").write_bytes(key.private_bytes(pem, form, serialization.NoEncryption()))
+    shutil.copy(folder / "tls.crt", folder / "ca.crt")
+    return folder
