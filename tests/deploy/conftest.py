@@ -31,7 +31,9 @@ def free_port():
 
 
 def run(*command, env=None, **options):
-    done = subprocess.run(command, env=ENVIRONMENT | (env or {}), capture_output=True, text=True, timeout=300, **options)
+    done = subprocess.run(
+        command, env=ENVIRONMENT | (env or {}), capture_output=True, text=True, timeout=300, **options
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
