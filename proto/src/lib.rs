@@ -14,5 +14,5 @@ pub mod v1 {
 /// The API's encoded `FileDescriptorSet`, for reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
-/// The size of the chunks in which files travel, well under gRPC's usual limit of 4 MiB a message.
-pub const CHUNK_BYTES: usize = 1 << 20;
+/// The size of the chunks in which files travel. One stays in the processor's cache while it is hashed and copied.
+pub const CHUNK_BYTES: usize = 256 << 10;

@@ -32,7 +32,7 @@ use crate::inbox::Inbox;
 use crate::node::Node;
 
 /// HTTP/2's defaults of 64 KiB and 16 KiB would hold an upload to a fraction of the link's speed.
-const WINDOW_BYTES: u32 = 4 << 20;
+const WINDOW_BYTES: u32 = 2 << 20;
 const FRAME_BYTES: u32 = 1 << 20;
 const MESSAGE_BYTES: usize = 4 << 20;
 const CALLS_A_CONNECTION: u32 = 256;

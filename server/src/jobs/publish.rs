@@ -105,10 +105,7 @@ impl<'a> Publication<'a> {
         self.file("manifest.json".into(), format!("{:#}\n", self.manifest()).into_bytes());
         self.outcome.inventory = self.attempt.out_key("inventory");
         self.unwritten.push((self.outcome.inventory.clone(), Encoding::Json.seal(&self.inventory)?.into()));
-        let writes = |store: &'a crate::store::Store| {
-            self.unwritten.iter().map(move |(key, bytes)| store.put(key, bytes.clone()))
-        };
-        self.attempt.store.wait(|store| futures::future::try_join_all(writes(store)))?;
+        self.attempt.store.put_all(&self.unwritten)?;
         Ok(self.outcome)
     }
 }

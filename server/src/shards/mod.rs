@@ -36,7 +36,10 @@ impl Shards {
 
     /// The user's choice, or with 0, enough that a task's memory does not grow with the data.
     pub fn choose(requested: u32, bytes: u64) -> Shards {
-        let count = if requested > 0 { u64::from(requested) } else { bytes.div_ceil(Self::TASK_BYTES) };
+        // An even number keeps two workers busy to the end.
+        let by_size = bytes.div_ceil(Self::TASK_BYTES);
+        let by_size = if by_size > 1 { by_size.next_multiple_of(2) } else { by_size };
+        let count = if requested > 0 { u64::from(requested) } else { by_size };
         Shards((count as usize).clamp(1, BUCKETS))
     }
 

@@ -25,8 +25,15 @@ impl Put for Vec<u8> {
     #[inline(always)]
     fn put_text(&mut self, text: &[u8]) {
         self.push(text.len() as u8);
-        if !text.is_empty() {
-            self.extend_from_slice(text);
+        match (text.first_chunk::<8>(), text.last_chunk::<8>()) {
+            // Most ids are 8 to 16 bytes long, and two overlapping words are copied faster than by `memcpy`.
+            (Some(first), Some(last)) if text.len() <= 16 => {
+                self.extend_from_slice(first);
+                self.truncate(self.len() + text.len() - 16);
+                self.extend_from_slice(last);
+            }
+            _ if text.is_empty() => {}
+            _ => self.extend_from_slice(text),
         }
     }
 }
@@ -75,7 +82,11 @@ pub struct RecordWriter(Vec<Vec<u8>>);
 
 impl RecordWriter {
     pub fn new() -> RecordWriter {
-        RecordWriter(vec![Vec::new(); BUCKETS])
+        RecordWriter::with_capacity(0)
+    }
+
+    pub fn with_capacity(bytes: usize) -> RecordWriter {
+        RecordWriter((0..BUCKETS).map(|_| Vec::with_capacity(bytes / BUCKETS)).collect())
     }
 
     #[inline(always)]

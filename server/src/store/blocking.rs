@@ -17,7 +17,9 @@ use super::{Encoding, Store, StoreError};
 /// Reads in flight at once, which hides an S3 server's latency.
 const PARALLEL_READS: usize = 16;
 /// S3 takes parts of 5 MiB or more, and at most 10,000 of them.
-const PART_BYTES: usize = 8 << 20;
+const BUCKET_PART_BYTES: usize = 8 << 20;
+/// A folder takes any size, and small parts are written while they are still in the processor's cache.
+const FOLDER_PART_BYTES: usize = 256 << 10;
 
 /// Every call fails once the task is abandoned. As all work reads or writes often, that is how it stops.
 #[derive(Clone)]
@@ -50,6 +52,13 @@ impl BlockingStore {
 
     pub fn put(&self, key: &str, payload: impl Into<PutPayload>) -> Result<(), StoreError> {
         self.wait(|store| store.put(key, payload))
+    }
+
+    /// Writes objects side by side, so that their waits for the disk overlap.
+    pub fn put_all(&self, objects: &[(String, Bytes)]) -> Result<(), StoreError> {
+        self.check_wanted()?;
+        let writes = objects.iter().map(|(key, bytes)| self.store.put(key, bytes.clone()));
+        self.runtime.block_on(futures::future::try_join_all(writes)).map(drop)
     }
 
     pub fn save<T: Serialize>(&self, key: &str, encoding: Encoding, value: &T) -> Result<(), StoreError> {
@@ -87,12 +96,13 @@ pub struct ObjectWriter {
 
 impl ObjectWriter {
     pub fn push(&mut self, mut bytes: Bytes) -> Result<(), StoreError> {
+        let full = if self.store.store.folder.is_some() { FOLDER_PART_BYTES } else { BUCKET_PART_BYTES };
         while !bytes.is_empty() {
             // Some S3 servers insist on parts of equal size.
-            let taken = bytes.split_to(bytes.len().min(PART_BYTES - self.part_bytes));
+            let taken = bytes.split_to(bytes.len().min(full - self.part_bytes));
             self.part_bytes += taken.len();
             self.part.push(taken);
-            if self.part_bytes == PART_BYTES {
+            if self.part_bytes == full {
                 self.send_part()?;
             }
         }

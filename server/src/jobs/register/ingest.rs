@@ -175,11 +175,17 @@ impl Stage for Parse {
     fn run(&self, part: usize, attempt: &Attempt) -> Result<Self::Output, Stop> {
         let mut pieces = self.0.iter().flat_map(|file| (0..file.1.pieces()).map(move |piece| (file, piece)));
         let ((file, layout, folder), piece) = pieces.nth(part).ok_or_else(|| Stop::Defect("no such piece".into()))?;
-        let mut records = RecordWriter::new();
+        let mut records = RecordWriter::with_capacity(layout.text_bytes(piece));
         let kept = WorkPieces { attempt, kept: 0 };
-        let parsed = layout.parse(&file.open(attempt)?, &kept, piece, |id, line, entry| {
-            records.push(id, |out| rows::encode(line, entry, out));
-        });
+        let parsed = layout.parse(
+            &file.open(attempt)?,
+            &kept,
+            piece,
+            #[inline(always)]
+            |id, line, entry| {
+                records.push(id, |out| rows::encode(line, entry, out));
+            },
+        );
         let summary = faults_apart(parsed)?.unwrap_or_else(|faults| PieceSummary { faults, ..PieceSummary::default() });
         Ok((records.finish(&attempt.store, attempt.key_in(folder, "records"))?, summary))
     }

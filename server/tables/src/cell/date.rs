@@ -125,7 +125,7 @@ pub fn order_evidence(cell: &[u8]) -> Option<Option<DateOrder>> {
     })
 }
 
-#[inline]
+#[inline(always)]
 pub fn date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
     if let [y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2] = *cell
         && let (Some(year), Some(month), Some(day)) = (number(&[y1, y2, y3, y4]), number(&[m1, m2]), number(&[d1, d2]))

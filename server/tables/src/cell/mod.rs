@@ -15,14 +15,18 @@ use crate::{Flaw, Limits};
 pub const EMPTY: Flaw = Flaw::new("the cell is empty", "fill it in, or remove the row");
 
 /// Whether a cell is one of the ways in which databases and statistical programs write "no value".
-#[inline]
+#[inline(always)]
 pub fn is_missing(cell: &[u8]) -> bool {
-    const MARKS: [&[u8]; 11] =
-        [b"NA", b"NULL", b"\\N", b".", b"N/A", b"#N/A", b"NaN", b"NaT", b"<NA>", b"None", b"(null)"];
+    #[inline(never)]
+    fn is_mark(cell: &[u8]) -> bool {
+        const MARKS: [&[u8]; 11] =
+            [b"NA", b"NULL", b"\\N", b".", b"N/A", b"#N/A", b"NaN", b"NaT", b"<NA>", b"None", b"(null)"];
+        MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+    }
     match cell {
         [] => true,
-        [b'0'..=b'9', ..] => false,
-        _ => cell.len() <= 6 && MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell)),
+        [b'.' | b'\\' | b'#' | b'<' | b'(' | b'N' | b'n', ..] => is_mark(cell),
+        _ => false,
     }
 }
 

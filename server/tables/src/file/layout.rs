@@ -84,6 +84,14 @@ impl Layout {
         self.pieces.len()
     }
 
+    /// The size of a piece's text, or 0 if that is not known.
+    pub fn text_bytes(&self, piece: usize) -> usize {
+        match &self.pieces[piece] {
+            Piece::InPlace { bytes, .. } => (bytes.end - bytes.start) as usize,
+            Piece::Converted { .. } | Piece::Parquet { .. } => 0,
+        }
+    }
+
     pub fn notes(&self) -> &Notes {
         &self.columns.notes
     }
@@ -115,13 +123,18 @@ impl Layout {
             }
         };
         let (width, text) = (self.columns.header.len(), composed(&text));
-        let split = dialect.records(&text, *first_line, |row| {
-            let ordinary = row.width() == width && row.cell(0).first().is_some_and(u8::is_ascii_digit);
-            if ordinary || self.is_data(row, text.len(), &mut faults) {
-                visit(row, &mut faults);
-            }
-            ControlFlow::Continue(())
-        });
+        let split = dialect.records(
+            &text,
+            *first_line,
+            #[inline(always)]
+            |row| {
+                let ordinary = row.width() == width && row.cell(0).first().is_some_and(u8::is_ascii_digit);
+                if ordinary || self.is_data(row, text.len(), &mut faults) {
+                    visit(row, &mut faults);
+                }
+                ControlFlow::Continue(())
+            },
+        );
         split.unwrap_or_else(|fault| faults.push(fault));
         Ok(faults)
     }

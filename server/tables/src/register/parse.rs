@@ -33,10 +33,14 @@ fn sign_name(cell: &[u8]) -> String {
 #[inline(always)]
 fn place(cells: &mut Cells, column: Column, labels: &mut Labels) -> Option<LabelId> {
     let line = cells.row.line;
-    let place = cells.optional(column, |text| match labels.list.len() {
-        MAX_PLACES.. => Err(TOO_MANY_PLACES),
-        _ => Ok(labels.id(text, column.name, line, |cell| cell::code(cell).into_owned())),
-    });
+    let place = cells.optional(
+        column,
+        #[inline(always)]
+        |text| match labels.list.len() {
+            MAX_PLACES.. => Err(TOO_MANY_PLACES),
+            _ => Ok(labels.id(text, column.name, line, |cell| cell::code(cell).into_owned())),
+        },
+    );
     place.map(Option::unwrap_or_default)
 }
 
@@ -69,14 +73,20 @@ impl Layout {
         // Every cell is read before any is required, so that one row can show several faults.
         macro_rules! each_row {
             (|$cells:ident| $entry:expr) => {
-                self.rows(input, kept, piece, |row, faults| {
-                    rows += 1;
-                    let $cells = &mut Cells { row, faults };
-                    let id = $cells.required(person_id, cell::id);
-                    if let (Some(entry), Some(id)) = ($entry, id) {
-                        take(id, row.line, entry);
-                    }
-                })
+                self.rows(
+                    input,
+                    kept,
+                    piece,
+                    #[inline(always)]
+                    |row, faults| {
+                        rows += 1;
+                        let $cells = &mut Cells { row, faults };
+                        let id = $cells.required(person_id, cell::id);
+                        if let (Some(entry), Some(id)) = ($entry, id) {
+                            take(id, row.line, entry);
+                        }
+                    },
+                )
             };
         }
         let faults = match self.table {
