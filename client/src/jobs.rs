@@ -43,6 +43,13 @@ impl Client {
         )
     }
 
+    /// Why a person is or is not resident in a population run.
+    pub async fn explain(&self, run: &str, person_id: &str) -> Result<Explanation, Error> {
+        let request = ExplainPersonRequest { job: run.into(), person_id: person_id.into() };
+        let answer = self.persist(|| async { self.jobs().explain_person(request.clone()).await }).await?;
+        present(answer.into_inner().explanation)
+    }
+
     /// Up to `limit` jobs, newest first.
     pub async fn list(&self, limit: usize) -> Result<Vec<Job>, Error> {
         let (mut jobs, mut request) = (Vec::new(), ListJobsRequest::default());

@@ -18,3 +18,12 @@ fn check(path: &[String]) -> usize {
 fn every_subcommand_shows_an_example() {
     assert!(check(&[]) > 5);
 }
+
+#[test]
+fn completions_know_the_commands_and_their_flags() {
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        let output = Command::new(env!("CARGO_BIN_EXE_residex")).args(["completions", shell]).output().unwrap();
+        let script = String::from_utf8(output.stdout).unwrap();
+        assert!(script.contains("life-tables") && script.contains("sign-rate"), "{shell}");
+    }
+}

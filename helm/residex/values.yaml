@@ -57,6 +57,10 @@ redis:
       requests: {cpu: 100m, memory: 256Mi}
       limits: {memory: 640Mi}
 
+protection:
+  # A Secret whose key `secret`, of 32 characters or more, fixes the noise of --protect. If empty, the store keeps one.
+  existingSecret: ""
+
 leaseSeconds: 30
 # Pods get 10 seconds more than this to stop.
 drainSeconds: 20

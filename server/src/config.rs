@@ -101,7 +101,7 @@ pub struct Api {
     #[arg(long, env = "RESIDEX_MAX_JOBS", value_name = "N", default_value_t = 1000)]
     pub max_jobs: u64,
 
-    /// The largest file that may be uploaded [default: --max-unpacked-bytes]
+    /// The largest file that may be uploaded [default: the most that it may unpack to]
     #[arg(long, env = "RESIDEX_MAX_UPLOAD_BYTES", value_name = "BYTES")]
     pub max_upload_bytes: Option<u64>,
 }
@@ -130,6 +130,10 @@ pub struct Node {
     /// Serve /healthz, /readyz and /metrics over HTTP at this address
     #[arg(long, env = "RESIDEX_OPS_LISTEN", value_name = "ADDRESS")]
     pub ops_listen: Option<String>,
+
+    /// What --protect derives its noise from, the same on every worker [default: a random one, kept in the store]
+    #[arg(long, env = "RESIDEX_PROTECT_SECRET", value_name = "SECRET", hide_env_values = true)]
+    pub protect_secret: Option<String>,
 
     /// The most that an input file may unpack to
     #[arg(long, env = "RESIDEX_MAX_UNPACKED_BYTES", value_name = "BYTES", default_value_t = Limits::DEFAULT_UNPACKED_BYTES)]

@@ -10,7 +10,7 @@ use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job, migration};
 
 use crate::node::Node;
 use crate::synth::{self, FIRST_YEAR};
-use crate::{config, jobs::grouped};
+use crate::{config, report::grouped};
 
 const PERSONS: u64 = 150_000;
 const YEARS: i32 = 3;
@@ -47,8 +47,8 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     node.stop().await;
     toured?;
     match options.out {
-        Some(out) => println!("\nThe register and the results are in {}.", out.display()),
-        None => println!("\nTo keep the register and the results, add --out DIR."),
+        Some(out) => println!("\nThe register and the results are in {}. Each job has a report.html.", out.display()),
+        None => println!("\nTo keep the register, the results and their reports, add --out DIR."),
     }
     Ok(())
 }
@@ -135,7 +135,8 @@ impl Demo {
                 anchor: Some(migration::Anchor::Mirror(mirror)),
             };
             let (migration, _) = self.job(&format!("{year}/migration"), Kind::Migration(estimate)).await?;
-            let calibration = Kind::Calibrate(v1::Calibrate { migration, ..Default::default() });
+            let protect = Some(v1::Protection::default());
+            let calibration = Kind::Calibrate(v1::Calibrate { migration, protect, ..Default::default() });
             let (run, outcome) = self.job(&format!("{year}/final"), calibration).await?;
             compare(&format!("population {year}"), &outcome, "population", population);
             compare(&format!("  emigration {}", year - 1), &outcome, "emigration", emigration);

@@ -12,6 +12,7 @@ mod jobs;
 mod metrics;
 mod node;
 mod ops;
+mod report;
 mod retention;
 mod shards;
 mod store;

@@ -21,6 +21,8 @@ use crate::{api, config, ops, telemetry, worker};
 /// After the drain, how long abandoned tasks get to hand themselves back.
 const RELEASE_TIME: Duration = Duration::from_secs(3);
 
+const SHORTEST_SECRET: usize = 32;
+
 /// What every part of a process shares.
 #[derive(Clone)]
 pub struct Node {
@@ -45,6 +47,10 @@ pub enum NodeError {
 
 impl Node {
     async fn start(queue: Queue, store: Store, options: &config::Node) -> anyhow::Result<Node> {
+        // The flag's own parser would quote the value.
+        if options.protect_secret.as_ref().is_some_and(|secret| secret.len() < SHORTEST_SECRET) {
+            bail!("--protect-secret needs at least {SHORTEST_SECRET} characters; `openssl rand -hex 32` makes one");
+        }
         let store_id: Arc<str> = store.identity().await?.into();
         let marks = queue.backend().list(Table::Marks, None, usize::MAX).await?;
         if marks.iter().filter_map(|(mark, _)| mark.strip_prefix("store:")).any(|other| *other != *store_id) {

@@ -153,6 +153,7 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
         related,
         store: BlockingStore::new(&node.store, abandoned),
         limits: Limits { unpacked_bytes: node.options.max_unpacked_bytes, piece_bytes: None },
+        protect_secret: node.options.protect_secret.clone(),
         name: Uuid::now_v7().simple().to_string(),
     };
     let computed = node.compute.run(move || jobs::perform(&attempt, work)).await;

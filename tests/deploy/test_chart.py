@@ -113,6 +113,7 @@ def test_the_production_pods_run_a_job(start, token, s3, certificate, tmp_path):
     listen = ["--bind", "127.0.0.1", "--port", "0", "--tls-port", str(redis), "--tls-auth-clients", "no"]
     start("Ready to accept", "redis-server", *listen, *tls, "--requirepass", "open-sesame")
     secrets = {"residex-tokens": token[1], "residex-s3": S3_KEYS, "residex-redis": {"password": "open-sesame"}}
+    secrets["residex-protection"] = {"secret": "dummy" * 8}
     secrets |= dict.fromkeys(["residex-tls", "residex-clients", "residex-redis-ca"], pems)
     addresses = {
         "0.0.0.0:50051": f"127.0.0.1:{api}",

@@ -13,7 +13,7 @@ const ROLES: [&str; 3] = ["reader", "submitter", "admin"];
 const RULES: [(&str, &str); 3] = [
     ("reader", "GetJob ListJobs WatchJob DownloadResult ListSchedules ServerReflectionInfo"),
     ("submitter", "CheckFile UploadFile SubmitJob CancelJob RetryJob TriggerSchedule"),
-    ("admin", "DeleteJob CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule"),
+    ("admin", "DeleteJob ExplainPerson CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule"),
 ];
 
 fn server(folder: &std::path::Path, arguments: &str) -> Outcome {

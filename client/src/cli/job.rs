@@ -72,6 +72,10 @@ pub struct JobOptions {
     /// Divide the persons into this many parts; results do not depend on it [default: by size]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1024))]
     pub shards: Option<u32>,
+
+    /// Also give the tables as one workbook, results.xlsx
+    #[arg(long)]
+    pub xlsx: bool,
 }
 
 impl Queueing {

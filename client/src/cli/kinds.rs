@@ -60,7 +60,8 @@ pub trait Parameters: clap::Args {
 
 impl<P: Parameters> Command<P> {
     fn spec(&self) -> Result<(JobSpec, &JobOptions), Problem> {
-        let mut spec = JobSpec { kind: Some(self.parameters.kind()?), shards: self.options.shards.unwrap_or(0) };
+        let (shards, xlsx) = (self.options.shards.unwrap_or(0), self.options.xlsx);
+        let mut spec = JobSpec { kind: Some(self.parameters.kind()?), shards, xlsx };
         self.reading.apply(&mut spec)?;
         Ok((spec, &self.options))
     }

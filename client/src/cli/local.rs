@@ -8,7 +8,8 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
 
 /// The settings that a private server may take from the environment. The others could send it to shared services.
-const INHERITED: [&str; 4] = ["RESIDEX_INBOX", "RESIDEX_WORKERS", "RESIDEX_LOG", "RESIDEX_MAX_UNPACKED_BYTES"];
+const INHERITED: [&str; 5] =
+    ["RESIDEX_INBOX", "RESIDEX_PROTECT_SECRET", "RESIDEX_WORKERS", "RESIDEX_LOG", "RESIDEX_MAX_UNPACKED_BYTES"];
 
 pub struct LocalServer {
     pub url: String,

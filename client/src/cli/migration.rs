@@ -82,6 +82,7 @@ impl Parameters for Calibrate {
             migration: self.migration.clone(),
             ties: ties(self.ties),
             with_persons: self.extras.persons_format(),
+            protect: self.extras.protection(),
         }))
     }
 }

@@ -1,4 +1,5 @@
 mod access;
+mod explain;
 mod files;
 mod job;
 mod jobs;
@@ -17,7 +18,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use local::LocalServer;
 use residex::{Client, Credentials, Error};
 
@@ -66,6 +67,9 @@ struct Global {
 enum Command {
     #[command(flatten)]
     Job(kinds::Kind),
+    /// Say why a person is or is not resident in a run
+    #[command(after_help = "Example:\n  residex explain --run name:final-2016 38001010001")]
+    Explain(explain::Explain),
     /// Run a plan of jobs on the server, for one year or a series
     #[command(after_help = "Example:\n  residex run plan.toml --years 2012-2016 --baseline census.csv --out results")]
     Run(Box<plan::Run>),
@@ -75,6 +79,9 @@ enum Command {
     /// Look at and manage jobs
     #[command(subcommand)]
     Jobs(jobs::Command),
+    /// Print a script that completes this program's commands and flags
+    #[command(after_help = "Example:\n  residex completions bash > ~/.local/share/bash-completion/completions/residex")]
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Why a command did not succeed.
@@ -132,6 +139,13 @@ impl Session {
 async fn run(command: Command, session: &mut Session) -> Result<(), Problem> {
     match command {
         Command::Job(kind) => job::run(&kind, session).await,
+        Command::Explain(explain) => explain.run(session).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "residex", &mut script);
+            let _ = std::io::Write::write_all(&mut std::io::stdout(), &script);
+            Ok(())
+        }
         Command::Run(plan) => plan.run(session).await,
         Command::Schedules(command) => command.run(session).await,
         Command::Jobs(command) => command.run(session).await,

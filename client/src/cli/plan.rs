@@ -40,6 +40,10 @@ pub struct Run {
     #[arg(long)]
     replace: bool,
 
+    /// Give every step's tables as a workbook too
+    #[arg(long)]
+    xlsx: bool,
+
     #[command(flatten)]
     submission: Submission,
 }
@@ -53,7 +57,10 @@ impl Run {
         for (at, year) in years.into_iter().enumerate() {
             steps.extend(plan.steps(year, self.baseline.as_deref().filter(|_| at == 0))?);
         }
-        steps.iter_mut().for_each(|step| step.replace |= self.replace);
+        for step in &mut steps {
+            step.replace |= self.replace;
+            step.spec.iter_mut().for_each(|spec| spec.xlsx |= self.xlsx);
+        }
         self.submission.submit(spec(steps), self.submission.request(), session).await
     }
 }

@@ -59,9 +59,32 @@ pub struct Extras {
     /// Also give each person's score and status, which is personal data
     #[arg(long, value_enum, value_name = "FORMAT")]
     with_persons: Option<Format>,
+
+    /// Also give a population table that may be released, perturbed by the cell key method
+    #[arg(long)]
+    protect: bool,
+
+    /// The most that a protected count can change [default: 2]
+    #[arg(long, value_name = "N", requires = "protect")]
+    protect_largest_change: Option<u32>,
+
+    /// The variance of that change [default: 1.08]
+    #[arg(long, value_name = "V", requires = "protect")]
+    protect_variance: Option<f64>,
+
+    /// The smallest count above 0 that is published [default: 2]
+    #[arg(long, value_name = "N", requires = "protect")]
+    protect_smallest_count: Option<u32>,
 }
 
 impl Extras {
+    pub fn protection(&self) -> Option<v1::Protection> {
+        self.protect.then_some(v1::Protection {
+            largest_change: self.protect_largest_change,
+            variance: self.protect_variance,
+            smallest_count: self.protect_smallest_count,
+        })
+    }
     pub fn persons_format(&self) -> i32 {
         match self.with_persons {
             None => PersonsFormat::Unspecified,
@@ -223,6 +246,7 @@ impl Parameters for Recalculate {
             }),
             accept: self.accept.iter().map(check).map(i32::from).collect(),
             with_persons: self.extras.persons_format(),
+            protect: self.extras.protection(),
         }))
     }
 }

@@ -5,6 +5,7 @@ store:
   s3: {url: "s3://residex/store", endpoint: "https://s3.example.org", region: eu-north-1, existingSecret: residex-s3}
 inbox: {url: "s3://residex/inbox"}
 redis: {url: "rediss://redis.example.org:6380", existingSecret: residex-redis, caSecret: residex-redis-ca}
+protection: {existingSecret: residex-protection}
 drainSeconds: 60
 api: {replicas: 3, retention: 180d}
 worker:

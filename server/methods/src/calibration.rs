@@ -41,10 +41,10 @@ pub struct Adjustment {
 
 impl Goal {
     /// How far a candidate's score is from not being a migrant's, in billionths.
-    pub fn gap(&self, score: Score) -> i64 {
-        match self.direction {
-            Direction::Emigration => self.cut - score.billionths(),
-            Direction::Immigration => score.billionths() - self.cut + 1,
+    pub fn gap(direction: Direction, cut: i64, score: Score) -> i64 {
+        match direction {
+            Direction::Emigration => cut - score.billionths(),
+            Direction::Immigration => score.billionths() - cut + 1,
         }
         .max(1)
     }
@@ -54,7 +54,7 @@ impl Goal {
         if self.direction == Direction::Immigration {
             candidates.reverse();
         }
-        let gap = |at: usize| self.gap(candidates[at].score);
+        let gap = |at: usize| Goal::gap(self.direction, self.cut, candidates[at].score);
         let moved = match ties {
             Ties::Split => candidates.len().min(self.initial.saturating_sub(self.target.whole) as usize),
             Ties::Published => {

@@ -1,4 +1,4 @@
-//! The mathematics of Residex, with no I/O. `docs/methods.md` states each formula and the reason for each choice.
+//! The mathematics of Residex, with no I/O. The pages in `docs` state each formula and the reason for each choice.
 //!
 //! Everything that is summed across persons is a whole number, so partial results merge exactly and no figure
 //! depends on row order, shard count or processor.
@@ -16,6 +16,7 @@ pub mod logit;
 pub mod migration;
 mod person;
 pub mod place;
+pub mod protection;
 mod rank;
 mod signs;
 pub mod tally;
@@ -26,3 +27,6 @@ pub use person::{Event, Facts, Group, Override, Person, Reset, Sex, Status, Year
 pub use place::{Place, Settlement};
 pub use rank::{Rank, Ties};
 pub use signs::{MAX_SIGNS, Sign, SignSets};
+
+/// The standard errors on each side of a 95% interval.
+pub const Z_95: f64 = 1.96;

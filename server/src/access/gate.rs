@@ -28,7 +28,7 @@ fn rule(path: &str) -> Option<Rule> {
         ("residex.v1.FileService", "CheckFile" | "UploadFile")
         | ("residex.v1.JobService", "SubmitJob" | "CancelJob" | "RetryJob")
         | ("residex.v1.ScheduleService", "TriggerSchedule") => Role::Submitter,
-        ("residex.v1.JobService", "DeleteJob")
+        ("residex.v1.JobService", "DeleteJob" | "ExplainPerson")
         | ("residex.v1.ScheduleService", "CreateSchedule" | "PauseSchedule" | "ResumeSchedule" | "DeleteSchedule") => {
             Role::Admin
         }

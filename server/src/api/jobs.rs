@@ -1,22 +1,32 @@
 use prost::Message;
 use residex_proto::v1::job_service_server::JobService;
 use residex_proto::v1::*;
-use residex_queue::QueueError;
+use residex_queue::{JobId, QueueError};
+use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 use tracing::Instrument;
 
 use super::Api;
 use super::describe::Lineage;
-use super::status::{answer, unreadable};
+use super::status::{Refusal, answer, unreadable};
 use super::streams::Stream;
 use crate::access::{Caller, Role};
 use crate::jobs::{self, Invalid};
+use crate::store::BlockingStore;
 use crate::telemetry;
 
 const DEFAULT_PAGE: u32 = 50;
 const LONGEST_PAGE: u32 = 200;
 /// Keeps a page well under the 4 MiB that clients accept by default.
 const PAGE_BYTES: usize = 1 << 20;
+
+impl Api {
+    async fn outcome(&self, job: &str) -> Result<(JobId, jobs::Outcome), Refusal> {
+        let job = self.find(job).await?;
+        let unfinished = QueueError::WrongState { id: job.id(), state: job.state.name(), needs: "has no results" };
+        Ok((job.id(), jobs::Outcome::of(&job).map_err(unreadable)?.ok_or(unfinished)?))
+    }
+}
 
 #[tonic::async_trait]
 impl JobService for Api {
@@ -96,20 +106,34 @@ impl JobService for Api {
         .await
     }
 
+    async fn explain_person(
+        &self,
+        request: Request<ExplainPersonRequest>,
+    ) -> Result<Response<ExplainPersonResponse>, Status> {
+        let (caller, ExplainPersonRequest { job, person_id }) = (Caller::of(&request)?, request.into_inner());
+        answer(async {
+            let (id, outcome) = self.outcome(&job).await?;
+            caller.audit("explain", id);
+            let store = BlockingStore::new(&self.node.store, CancellationToken::new());
+            let explained = tokio::task::spawn_blocking(move || jobs::explain(&store, &outcome, &person_id)).await;
+            let explanation = explained.map_err(|_| Status::internal("the explanation panicked"))??;
+            Ok(ExplainPersonResponse { explanation: Some(explanation) })
+        })
+        .await
+    }
+
     async fn download_result(
         &self,
         request: Request<DownloadResultRequest>,
     ) -> Result<Response<Self::DownloadResultStream>, Status> {
         let (caller, DownloadResultRequest { job, name }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
-            let job = self.find(&job).await?;
-            let unfinished = QueueError::WrongState { id: job.id(), state: job.state.name(), needs: "has no results" };
-            let outcome = jobs::Outcome::of(&job).map_err(unreadable)?.ok_or(unfinished)?;
-            let absent = || Status::not_found(format!("job {} has no result of that name", job.id()));
+            let (id, outcome) = self.outcome(&job).await?;
+            let absent = || Status::not_found(format!("job {id} has no result of that name"));
             let file = outcome.files.into_iter().find(|file| file.name == name).ok_or_else(absent)?;
             if file.person_level {
                 caller.require(Role::Admin, "reading person-level data")?;
-                caller.audit("read-persons", job.id());
+                caller.audit("read-persons", id);
             }
             Ok(self.download(file)?)
         })

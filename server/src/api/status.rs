@@ -5,7 +5,7 @@ use tonic::{Code, Response, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::inbox::InboxError;
-use crate::jobs::Invalid;
+use crate::jobs::{Invalid, Unexplained};
 use crate::node::NodeError;
 use crate::store::StoreError;
 
@@ -63,6 +63,18 @@ impl From<Invalid> for Refusal {
     fn from(invalid: Invalid) -> Refusal {
         let details = ErrorDetails::with_bad_request_violation(&invalid.field, &invalid.reason);
         Refusal(Status::with_error_details(Code::InvalidArgument, invalid.to_string(), details))
+    }
+}
+
+impl From<Unexplained> for Refusal {
+    fn from(error: Unexplained) -> Refusal {
+        let code = match error {
+            Unexplained::Store(error) => return error.into(),
+            Unexplained::NotARun => Code::FailedPrecondition,
+            Unexplained::Nobody => Code::NotFound,
+            Unexplained::Inconsistent => Code::Internal,
+        };
+        Refusal(Status::new(code, error.to_string()))
     }
 }
 

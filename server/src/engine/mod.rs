@@ -40,6 +40,7 @@ pub struct Attempt {
     pub related: BTreeMap<String, Job>,
     pub store: BlockingStore,
     pub limits: Limits,
+    pub protect_secret: Option<String>,
     pub name: String,
 }
 

@@ -5,7 +5,7 @@ use residex_methods::migration::Direction;
 use residex_methods::{Group, Rank, Ties};
 use residex_proto::v1;
 use residex_tables::row;
-use residex_tables::write::{PersonsFormat, ResultTable, Value};
+use residex_tables::write::{ResultTable, Value};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -13,11 +13,12 @@ use super::Runnable;
 use super::inputs::Ledger;
 use super::migration::Targets;
 use super::outcome::Earlier;
-use super::population::{self, Counted, Pass, Run};
-use super::publish::{Publication, grouped};
+use super::population::{self, Counted, Extras, Pass, Run};
+use super::publish::Publication;
 use super::ranking::{self, RankLists, RankWriter};
 use super::request::Invalid;
 use crate::engine::{Attempt, Driver, Stage, Stop};
+use crate::report::grouped;
 use crate::shards::{BucketFile, Shards};
 
 /// One list for each group's each flow.
@@ -31,13 +32,13 @@ pub struct Request {
     migration: String,
     ties: Ties,
     shards: u32,
-    with_persons: Option<PersonsFormat>,
+    extras: Extras,
 }
 
 impl Request {
     pub fn parse(job: &v1::Calibrate, shards: u32) -> Result<Request, Invalid> {
-        let (ties, with_persons) = (ranking::ties(job.ties)?, population::persons_format(job.with_persons)?);
-        Ok(Request { migration: job.migration.clone(), ties, shards, with_persons })
+        let (ties, extras) = (ranking::ties(job.ties)?, Extras::parse(job.with_persons, job.protect.as_ref())?);
+        Ok(Request { migration: job.migration.clone(), ties, shards, extras })
     }
 
     fn target(&self, goal: &Goal) -> f64 {
@@ -66,7 +67,7 @@ impl Request {
         table
     }
 
-    fn report(&self, out: &mut Publication, flows: &[(Goal, Adjustment)]) {
+    fn summarise(&self, out: &mut Publication, flows: &[(Goal, Adjustment)]) {
         let mut moved = [0; 2];
         for direction in Direction::BOTH {
             let of_flow = || Group::all().map(|group| (group, flows[list(group, direction)]));
@@ -142,9 +143,10 @@ impl Runnable for Request {
         let parameters = json!({"year": run.year, "run": targets.run, "ties": self.ties.name(), "shards": stage.pass.shards.count()});
         let mut out = Publication::new(driver.attempt, Ledger::after(warnings), parameters);
         let run = run.calibrated(stage.adjustments, &counted);
-        population::publish(driver, &mut out, &run, &counted.tally, self.with_persons)?;
+        super::reports::migration::calibration(&mut out.report, &flows);
+        population::publish(driver, &mut out, &run, &counted.tally, &stage.pass, &self.extras)?;
         out.table(&self.alpha(&flows));
-        self.report(&mut out, &flows);
+        self.summarise(&mut out, &flows);
         Ok(out)
     }
 }

@@ -12,10 +12,11 @@ use super::Runnable;
 use super::inputs::{File, Ledger};
 use super::outcome::Earlier;
 use super::population::Run;
-use super::publish::{Publication, grouped};
+use super::publish::Publication;
 use super::register::{Join, Joined, Truth};
 use super::request::Invalid;
 use crate::engine::{Attempt, Driver, Stage, Stop};
+use crate::report::grouped;
 
 pub struct Request {
     run: String,
@@ -58,6 +59,10 @@ impl Runnable for Request {
         let mut out = Publication::new(driver.attempt, ledger, json!({"year": run.year, "run": self.run}));
         out.table(&confusion(&by_group));
         summarise(&mut out, &all, joined.unknown_residents);
+        super::reports::model::evaluation(&mut out.report, run.year, &all, &by_group);
+        if joined.unknown_residents > 0 {
+            out.report.headline("True residents not covered at all", grouped(joined.unknown_residents));
+        }
         Ok(out)
     }
 }

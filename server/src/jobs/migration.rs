@@ -10,13 +10,14 @@ use residex_tables::{Fault, row};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::Runnable;
 use super::inputs::{File, Ledger};
 use super::outcome::{Earlier, Product};
 use super::population::Run;
-use super::publish::{Publication, grouped};
+use super::publish::Publication;
 use super::request::{self, Invalid, required};
+use super::{Runnable, reports};
 use crate::engine::{Attempt, Driver, Stop};
+use crate::report::grouped;
 
 /// What calibration aims at. It is stored as JSON, and must stay readable.
 #[derive(Serialize, Deserialize)]
@@ -126,6 +127,10 @@ impl Runnable for Request {
         ledger.check()?;
         parameters["reference_year"] = year.into();
         let mut out = Publication::new(driver.attempt, ledger, parameters);
+        out.report.title = format!("Migration in {year}");
+        if let (Some(chain), Anchor::Mirror(mirror)) = (&chain, &self.anchor) {
+            reports::migration::chain(&mut out.report, chain, (mirror.base_year, mirror.base));
+        }
         let mut table = ResultTable::new("totals", "year,emigration,immigration,net_migration");
         if let Some((id, run)) = &run {
             let mut country = Balance::default();
@@ -142,11 +147,16 @@ impl Runnable for Request {
                 Direction::BOTH.map(|direction| share_out(&mut out, year, direction, &totals, &run.counts.flows));
             out.figure("net_migration", totals.net as f64);
             out.say(format!("Net migration in {year}: {}", grouped(totals.net)));
+            out.report.headline("Emigration", grouped(totals.emigration));
+            out.report.headline("Immigration", grouped(totals.immigration));
+            out.report.headline("Net migration", grouped(totals.net));
+            reports::migration::targets(&mut out.report, &by_direction);
             out.table(&targets(&by_direction));
             out.product(&Targets { run: (*id).clone(), by_direction }, [])?;
         } else {
             table.push(row![year, total, Value::Empty, Value::Empty]);
             out.figure("emigration", total.into());
+            out.report.headline("Emigration", grouped(total));
             out.say(format!("Emigration in {year}: {}", grouped(total)));
         }
         out.table(&table);

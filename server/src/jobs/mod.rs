@@ -9,19 +9,22 @@ mod migration;
 mod outcome;
 mod plan;
 mod population;
+mod provenance;
 mod publish;
 mod ranking;
 mod recalculate;
 mod register;
+mod reports;
 pub mod request;
 mod variables;
 
 use std::collections::BTreeSet;
 
 pub use outcome::{Outcome, ResultFile};
+pub use population::{Unexplained, explain};
 use prost::Message;
 use publish::Publication;
-pub use publish::grouped;
+
 pub use request::Invalid;
 use residex_proto::v1::JobSpec;
 use residex_proto::v1::job_spec::Kind;
@@ -68,6 +71,7 @@ fn stages() -> impl Iterator<Item = (&'static str, Runner)> {
         runner::<population::family::Exchange>(),
         runner::<population::family::Relocate>(),
         runner::<population::Export>(),
+        runner::<population::CellKeys>(),
         runner::<fit::Sample>(),
         runner::<fit::Step>(),
         runner::<evaluate::Compare>(),

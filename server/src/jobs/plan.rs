@@ -14,6 +14,7 @@ use super::outcome::Outcome;
 use super::publish::Publication;
 use super::request::{self, Invalid, required};
 use crate::engine::{Attempt, Driver, Stop};
+use crate::report::{self, grouped};
 
 const MOST_STEPS: usize = 500;
 
@@ -190,20 +191,29 @@ impl Runnable for Request {
             job.children.iter().map(|child| (child.label.clone(), json!(child.id))).collect();
         let (mut out, mut told) =
             (Publication::new(attempt, Ledger::default(), json!({"steps": steps})), BTreeSet::new());
+        let mut rows = Vec::new();
         for child in &job.children {
             let outcome =
                 attempt.related.get(&child.id.to_string()).and_then(|job| Outcome::of(job).ok()?).unwrap_or_default();
-            let headline = outcome
-                .figures
-                .get("population")
-                .map(|&persons| format!(", population {}", super::grouped(persons as i64)));
+            let headline =
+                outcome.figures.get("population").map(|&persons| format!(", population {}", grouped(persons as i64)));
             out.say(format!("{}: job {}{}", child.label, child.id, headline.unwrap_or_default()));
+            let figure = |name| outcome.figures.get(name).map(|&count| grouped(count as i64)).unwrap_or_default();
+            rows.push(
+                [child.label.clone()]
+                    .into_iter()
+                    .chain(["population", "immigration", "emigration"].map(figure))
+                    .collect(),
+            );
             // A warning is carried down a year's chain, but is told once.
             let year = child.label.split_once('/').map(|(year, _)| year);
             for warning in outcome.warnings.into_iter().filter(|warning| told.insert((year, warning.clone()))) {
                 out.warn(format!("{}: {warning}", child.label));
             }
         }
+        out.report.title = "Results of a plan".into();
+        out.report.headline("Steps", grouped(rows.len()));
+        out.report.section("Steps", [report::table(&["Step", "Population", "Immigration", "Emigration"], rows)]);
         Ok(out)
     }
 }

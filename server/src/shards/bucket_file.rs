@@ -69,7 +69,7 @@ impl BucketWriter {
         if self.bytes.is_empty() {
             return Ok(BucketFile::default());
         }
-        store.put(&self.file.key, self.bytes)?;
+        store.put_behind(&self.file.key, self.bytes)?;
         Ok(self.file)
     }
 }

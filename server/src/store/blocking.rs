@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::{Encoding, Store, StoreError};
+use super::{Encoding, Store, StoreError, keys};
 
 /// Reads in flight at once, which hides an S3 server's latency.
 const PARALLEL_READS: usize = 16;
@@ -54,11 +54,25 @@ impl BlockingStore {
         self.wait(|store| store.put(key, payload))
     }
 
-    /// Writes objects side by side, so that their waits for the disk overlap.
-    pub fn put_all(&self, objects: &[(String, Bytes)]) -> Result<(), StoreError> {
+    /// Leaves the wait for the disk to another thread. Only [`commit`](Self::commit) makes sure that it has ended.
+    pub fn put_behind(&self, key: &str, bytes: Vec<u8>) -> Result<(), StoreError> {
+        self.wait(|store| async move {
+            store.quick.put(&Path::from(key), bytes.into()).await.map_err(|error| StoreError::of(key, error))
+        })?;
+        if !keys::is_replaceable(key) {
+            let (store, key) = (self.store.clone(), key.to_owned());
+            self.runtime.spawn(async move { store.flush(&key).await });
+        }
+        Ok(())
+    }
+
+    /// Puts new objects and earlier ones safely on disk, side by side so that their waits overlap.
+    pub fn commit(&self, new: &[(String, Bytes)], earlier: &[String]) -> Result<(), StoreError> {
         self.check_wanted()?;
-        let writes = objects.iter().map(|(key, bytes)| self.store.put(key, bytes.clone()));
-        self.runtime.block_on(futures::future::try_join_all(writes)).map(drop)
+        let writes = futures::future::try_join_all(new.iter().map(|(key, bytes)| self.store.put(key, bytes.clone())));
+        let flushes =
+            futures::stream::iter(earlier).map(Ok).try_for_each_concurrent(PARALLEL_READS, |key| self.store.flush(key));
+        self.runtime.block_on(futures::future::try_join(writes, flushes)).map(drop)
     }
 
     pub fn save<T: Serialize>(&self, key: &str, encoding: Encoding, value: &T) -> Result<(), StoreError> {

@@ -22,6 +22,7 @@ pub const JOBS: &str = "jobs";
 pub const SCHEDULES: &str = "schedules";
 pub const DELETED: &str = "deleted";
 pub const IDENTITY: &str = "identity";
+pub const PROTECT_SECRET: &str = "protect-secret";
 
 pub fn name(name: &str) -> String {
     format!("names/{}", blake3::hash(name.as_bytes()))

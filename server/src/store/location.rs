@@ -12,7 +12,7 @@ use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, PutMode, RetryConfig};
 
-use super::{Store, StoreError, keys};
+use super::{Encoding, Store, StoreError, keys};
 
 /// A new folder is closed to other users, since it will hold personal data.
 pub fn create_private_folder(folder: &FilePath) -> anyhow::Result<()> {
@@ -62,19 +62,28 @@ impl Store {
 
     /// What tells this store from any other. The first process to ask chooses it.
     pub async fn identity(&self) -> Result<String, StoreError> {
-        if super::optional(self.head(keys::IDENTITY).await)?.is_none() {
-            let chosen = uuid::Uuid::now_v7().to_string();
-            match self
-                .durable
-                .put_opts(&Path::from(keys::IDENTITY), chosen.clone().into(), PutMode::Create.into())
-                .await
-            {
-                Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => {}
-                // Some file systems and S3 servers cannot create an object only if it is absent.
-                Err(_) => self.put(keys::IDENTITY, chosen).await?,
-            }
-        }
+        self.put_if_absent(keys::IDENTITY, uuid::Uuid::now_v7().to_string().into_bytes()).await?;
         Ok(String::from_utf8_lossy(&self.get(keys::IDENTITY).await?).into_owned())
+    }
+
+    /// The secret of processes that were given none. The first to ask chooses it.
+    pub async fn protect_secret(&self) -> Result<String, StoreError> {
+        let mut random = [0; 32];
+        getrandom::fill(&mut random).map_err(|error| StoreError::Unavailable(format!("no random bytes: {error}")))?;
+        let chosen = Encoding::Json.seal(&blake3::Hash::from_bytes(random).to_string())?;
+        self.put_if_absent(keys::PROTECT_SECRET, chosen).await?;
+        self.load(keys::PROTECT_SECRET).await
+    }
+
+    async fn put_if_absent(&self, key: &str, bytes: Vec<u8>) -> Result<(), StoreError> {
+        if super::optional(self.head(key).await)?.is_some() {
+            return Ok(());
+        }
+        match self.durable.put_opts(&Path::from(key), bytes.clone().into(), PutMode::Create.into()).await {
+            Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => Ok(()),
+            // Some file systems and S3 servers cannot create an object only if it is absent.
+            Err(_) => self.put(key, bytes).await,
+        }
     }
 
     /// Runs a file operation on a folder in the store, if the store is a folder. What is not there is no error.
@@ -87,6 +96,25 @@ impl Store {
         match tokio::task::spawn_blocking(move || operation(&path)).await.map_err(io::Error::other).flatten() {
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
             _ => Ok(()),
+        }
+    }
+
+    /// Waits until an object in a folder is on disk. The system reports a failed write only once, so the file is then
+    /// removed, and whoever asks next finds it missing.
+    pub(super) async fn flush(&self, key: &str) -> Result<(), StoreError> {
+        let Some(path) = self.folder.as_ref().map(|folder| folder.join(key)) else { return Ok(()) };
+        let flush = move || {
+            let file = fs::OpenOptions::new().write(true).open(&path)?;
+            file.sync_all().inspect_err(|_| drop(fs::remove_file(&path)))?;
+            path.ancestors()
+                .skip(1)
+                .take(if cfg!(unix) { 2 } else { 0 })
+                .try_for_each(|folder| fs::File::open(folder)?.sync_all())
+        };
+        match tokio::task::spawn_blocking(flush).await.map_err(io::Error::other).flatten() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(StoreError::Missing(key.to_owned())),
+            Err(error) if error.kind() == io::ErrorKind::StorageFull => Err(StoreError::Full),
+            other => Ok(other?),
         }
     }
 

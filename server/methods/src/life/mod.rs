@@ -25,7 +25,6 @@ const LOWEST_LOWERED: u32 = 65;
 const RADIX: f64 = 100_000.0;
 const SMALL_PERSON_YEARS: f64 = 5000.0;
 const NOTABLE_CLOSEOUT_GAP: f64 = 0.5;
-const Z_95: f64 = 1.96;
 
 pub fn group_of(age: u32) -> usize {
     (if age == 0 { 0 } else { age as usize / 5 + 1 }).min(GROUPS - 1)
@@ -99,7 +98,7 @@ pub struct Row {
 impl Row {
     /// The 95% interval of `e`.
     pub fn interval(&self) -> [f64; 2] {
-        [self.e - Z_95 * self.standard_error, self.e + Z_95 * self.standard_error]
+        [self.e - crate::Z_95 * self.standard_error, self.e + crate::Z_95 * self.standard_error]
     }
 }
 

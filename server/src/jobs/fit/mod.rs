@@ -15,11 +15,12 @@ pub use stages::{Sample, Step};
 
 use super::inputs::{File, Ledger};
 use super::outcome::Product;
-use super::publish::{Publication, grouped};
+use super::publish::Publication;
 use super::register::{self, Joined, Persons, Register, Signs, Truth};
 use super::request::{self, Invalid};
 use super::{Runnable, variables};
 use crate::engine::{Driver, Stop};
+use crate::report::grouped;
 
 impl Product for Model {
     const NAME: &'static str = "model";
@@ -91,6 +92,7 @@ impl Runnable for Request {
         let parameters = json!({"year": year, "shards": step.shards.count(), "variables": names});
         let mut out = Publication::new(driver.attempt, ledger, parameters);
         publish(&mut out, &chosen, &fitted)?;
+        super::reports::model::fit(&mut out.report, year, &chosen, &fitted);
         Ok(out)
     }
 }

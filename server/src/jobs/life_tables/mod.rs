@@ -11,7 +11,9 @@ use std::ops::RangeInclusive;
 use residex_methods::life::{Closeout, DEFAULT_OPEN_AGE, OPEN_AGES, PopulationKind};
 use residex_proto::v1::{self, life_tables};
 use residex_tables::aggregate::{Series, Undercount};
+pub use results::{by_area, notes};
 use serde_json::json;
+pub use strata::Table;
 
 use super::Runnable;
 use super::inputs::{File, Ledger};

@@ -19,6 +19,7 @@ pub fn publish(out: &mut Publication, observed: &Observed, tables: &[Table]) -> 
     out.table(&life_tables(tables));
     out.table(&summary(observed, tables));
     say_expectancies(out, observed, tables);
+    crate::jobs::reports::life_tables::report(&mut out.report, &period(observed), tables);
     warn(out, tables);
     Ok(())
 }
@@ -88,11 +89,17 @@ pub fn by_area(tables: &[Table]) -> Vec<Vec<&Table>> {
     areas
 }
 
+/// The end of a heading: ` for 2015-2017`, or nothing.
+fn period(observed: &Observed) -> String {
+    match observed.years[..] {
+        [] => String::new(),
+        [year] => format!(" for {year}"),
+        [first, .., last] => format!(" for {first}-{last}"),
+    }
+}
+
 fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]) {
-    let years = observed.years.first().zip(observed.years.last());
-    let years =
-        years.map(|(first, last)| if first == last { format!(" in {first}") } else { format!(" in {first}-{last}") });
-    out.say(format!("Life expectancy at birth{}, with its 95% interval", years.unwrap_or_default()));
+    out.say(format!("Life expectancy at birth{}, with its 95% interval", period(observed)));
     let areas = by_area(tables);
     let sexes: Vec<&str> = areas[0].iter().map(|table| table.sex_name()).collect();
     let width = areas.iter().take(AREAS_SHOWN).map(|tables| tables[0].area.chars().count()).fold(4, usize::max).min(40);

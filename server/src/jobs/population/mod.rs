@@ -1,22 +1,31 @@
 //! What every population run shares: its stored state, its tally and its five tables.
 
+mod explain;
 mod export;
 pub mod family;
+mod protect;
 mod run;
 mod tables;
 
 use std::collections::BTreeSet;
 
-pub use export::{Export, persons_format};
+pub use explain::{Unexplained, explain};
+pub use export::Export;
+pub use protect::CellKeys;
+use protect::Protection;
 use residex_methods::Place;
 use residex_methods::tally::Tally;
+use residex_proto::v1;
 use residex_tables::write::PersonsFormat;
 pub use run::{Method, Run};
 use serde::{Deserialize, Serialize};
 
-use super::publish::{Publication, grouped};
+use super::publish::Publication;
 use super::register::Persons;
+use super::reports;
+use super::request::Invalid;
 use crate::engine::{Attempt, Driver, Stage, Stop};
+use crate::report::grouped;
 use crate::shards::{Block, BucketFile, BucketWriter, Shards};
 
 /// The part of a stage's instructions that says whose statuses to settle.
@@ -87,17 +96,36 @@ impl Counted {
     }
 }
 
+/// What either kind of run can add to its results.
+pub struct Extras {
+    persons: Option<PersonsFormat>,
+    protection: Option<Protection>,
+}
+
+impl Extras {
+    pub fn parse(with_persons: i32, protect: Option<&v1::Protection>) -> Result<Extras, Invalid> {
+        Ok(Extras {
+            persons: export::persons_format(with_persons)?,
+            protection: protect.map(Protection::parse).transpose()?,
+        })
+    }
+}
+
 /// Checks the balance, and adds the run to a publication.
 pub fn publish(
     driver: &Driver,
     out: &mut Publication,
     run: &Run,
     tally: &Tally,
-    with_persons: Option<PersonsFormat>,
+    pass: &Pass,
+    extras: &Extras,
 ) -> Result<(), Stop> {
     tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))?;
-    if let Some(format) = with_persons {
+    if let Some(format) = extras.persons {
         out.stored_file(driver.run_one(&Export::of(run, format))?);
+    }
+    if let Some(protection) = &extras.protection {
+        protection.publish(driver, out, run, pass)?;
     }
     tables::all(tally, &run.places).iter().for_each(|table| out.table(table));
     out.product(
@@ -105,6 +133,8 @@ pub fn publish(
         run.counts.state.iter().chain(run.counts.before_family_rule.iter().flatten()).map(|file| file.key.clone()),
     )?;
     summarise(out, tally);
+    reports::population::headlines(&mut out.report, run, tally);
+    reports::population::sections(&mut out.report, run, tally);
     Ok(())
 }
 

@@ -13,11 +13,11 @@ use crate::engine::{Attempt, Driver, Stage, Stop};
 use crate::jobs::inputs::{FileOrJob, Ledger};
 use crate::jobs::outcome::Earlier;
 use crate::jobs::population::{Counted, Method, Pass};
-use crate::jobs::publish::grouped;
 use crate::jobs::ranking::{self, RankLists, RankWriter};
 use crate::jobs::register::{Frame, OfParents};
 use crate::jobs::request::Invalid;
 use crate::jobs::variables;
+use crate::report::grouped;
 use crate::shards::BucketFile;
 
 pub struct Request {

@@ -7,13 +7,13 @@ pub use index::ScoreIndex;
 pub use logit::{Classify, ScoreLogit, Thresholds};
 use residex_methods::checks::{self, Check, Finding};
 use residex_proto::v1::{self, DeliveryCheck};
-use residex_tables::write::PersonsFormat;
+
 use serde_json::json;
 
 use super::Runnable;
 use super::inputs::{File, FileOrJob, Ledger};
 use super::outcome::Earlier;
-use super::population::{self, Pass, Run};
+use super::population::{self, Extras, Pass, Run};
 use super::publish::Publication;
 use super::register::{self, Frame, OfParents, Previous, Register, Signs};
 use super::request::{self, Invalid};
@@ -49,7 +49,7 @@ pub struct Request {
     family_rule: bool,
     method: Method,
     accept: Vec<Check>,
-    with_persons: Option<PersonsFormat>,
+    extras: Extras,
 }
 
 fn check(value: i32) -> Result<Check, Invalid> {
@@ -81,7 +81,7 @@ impl Request {
                 None => Method::Index(index::Request::parse(&v1::ResidencyIndex::default())?),
             },
             accept: job.accept.iter().map(|&value| check(value)).collect::<Result<_, _>>()?,
-            with_persons: population::persons_format(job.with_persons)?,
+            extras: Extras::parse(job.with_persons, job.protect.as_ref())?,
         })
     }
 }
@@ -143,7 +143,7 @@ impl Runnable for Request {
         method.describe(&mut parameters);
         let mut out = Publication::new(driver.attempt, ledger, parameters);
         let run = Run::new(frame, scored.method, &scored.counted);
-        population::publish(driver, &mut out, &run, &scored.counted.tally, self.with_persons)?;
+        population::publish(driver, &mut out, &run, &scored.counted.tally, &pass, &self.extras)?;
         out.table(&scored.table);
         Ok(out)
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::linkage::Linkage;
 use crate::jobs::inputs::{File, Rows};
-use crate::jobs::publish::grouped;
+use crate::report::grouped;
 
 /// What some ids look like, without the ids.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,11 +1,13 @@
 //! Result tables.
 
 mod persons;
+mod workbook;
 
 use std::borrow::Cow;
 
 pub use persons::{PersonsFormat, PersonsRow, PersonsWriter};
 use residex_methods::{Score, Sex, Weight};
+pub use workbook::{Workbook, WorkbookError};
 
 /// Whether a spreadsheet could take this text for a formula. Text that looks guarded is guarded too, so that
 /// removing one apostrophe always gives the original back.
@@ -126,6 +128,12 @@ impl<'a> ResultTable<'a> {
 
     pub fn rows(&self) -> impl ExactSizeIterator<Item = &[Value<'a>]> {
         self.cells.chunks(self.columns.len())
+    }
+
+    /// The table with a last column that has the same text in every row.
+    pub fn with_column(&self, name: &'static str, text: &'static str) -> ResultTable<'a> {
+        let cells = self.rows().flat_map(|row| row.iter().cloned().chain([text.into()])).collect();
+        ResultTable { name: self.name, columns: [&self.columns[..], &[name]].concat(), cells }
     }
 
     pub fn to_csv(&self) -> Vec<u8> {

@@ -1,0 +1,97 @@
+//! `residex explain`.
+
+use clap::Args;
+use residex::v1::{Explanation, ScoreTerm};
+use serde_json::{Value, json};
+
+use super::{Problem, Session, print};
+
+#[derive(Args)]
+pub struct Explain {
+    /// A population run
+    #[arg(long, value_name = "JOB")]
+    run: String,
+
+    /// The person's id, or - to read it from standard input and keep it out of the shell's history
+    person_id: String,
+}
+
+impl Explain {
+    pub async fn run(self, session: &mut Session) -> Result<(), Problem> {
+        let mut id = self.person_id;
+        if id == "-" {
+            id.clear();
+            let unreadable = |error| Problem::Usage(format!("cannot read an id from standard input: {error}"));
+            std::io::stdin().read_line(&mut id).map_err(unreadable)?;
+        }
+        let why = session.connect().await?.explain(&self.run, &id).await?;
+        if session.global.json {
+            print::json(&as_json(&why))
+        } else {
+            as_text(&why)
+        }
+        Ok(())
+    }
+}
+
+fn as_json(why: &Explanation) -> Value {
+    let term = |term: &ScoreTerm| json!({"kind": term.kind, "name": term.name, "weight": term.weight, "contribution": term.contribution});
+    json!({
+        "year": why.year,
+        "method": why.method,
+        "status": why.status,
+        "score": why.score,
+        "threshold": why.threshold,
+        "previous_status": why.previous_status,
+        "previous_score": why.previous_score,
+        "sex": why.sex,
+        "age": why.age,
+        "terms": why.terms.iter().map(term).collect::<Vec<_>>(),
+        "log_odds": why.log_odds,
+        "alpha": why.alpha,
+        "reasons": why.reasons,
+        "place": why.place,
+        "county": why.county,
+        "place_source": why.place_source,
+    })
+}
+
+fn as_text(why: &Explanation) {
+    let words = |name: &str| name.replace("non_", "not ").replace('_', " ");
+    print::line(&format!("On 1 January {}: {} ({}, age {})", why.year, words(&why.status), why.sex, why.age));
+    print::line(&match why.previous_score {
+        Some(score) => format!("A year before: {}, with a score of {score}\n", words(&why.previous_status)),
+        None => "A year before: not in the previous state, which counts as a score of 0\n".into(),
+    });
+    let row = |label: &str, weight: String, value: String| {
+        vec![format!("  {label}"), format!("{weight:>12}"), format!("{value:>12}")]
+    };
+    let weight = if why.method == "logit" { "coefficient" } else { "weight" };
+    let mut rows = vec![row("", weight.into(), "adds".into())];
+    rows.extend(why.terms.iter().map(|term| {
+        let label = if term.kind == "others" { term.name.clone() } else { format!("{} {}", term.kind, term.name) };
+        row(
+            &label,
+            term.weight.map(|weight| format!("{weight:.6}")).unwrap_or_default(),
+            format!("{:+.9}", term.contribution),
+        )
+    }));
+    rows.extend(why.log_odds.map(|sum| row("log-odds", String::new(), format!("{sum:+.9}"))));
+    rows.push(row("score", String::new(), format!("{:.9}", why.score)));
+    print::table(rows);
+    print::line("");
+    why.reasons.iter().for_each(|reason| print::line(reason));
+    print::line(&match why.place_source.as_str() {
+        "none" => "No source gives a place.".to_owned(),
+        source => format!("The place is {}, in {}. It comes from {}.", why.place, why.county, origin(source)),
+    });
+}
+
+fn origin(source: &str) -> String {
+    match (source, source.strip_prefix("family_")) {
+        (_, Some(relative)) => format!("the family rule, by the {relative}'s address"),
+        ("mother", _) => "the mother's place".into(),
+        ("previous", _) => "last year's place".into(),
+        _ => format!("the {source}"),
+    }
+}

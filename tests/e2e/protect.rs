@@ -1,0 +1,68 @@
+use std::collections::BTreeMap;
+
+use residex_tests::{Cluster, Table};
+
+use crate::invented::Invented;
+use crate::{EXAMPLE, SYNTHETIC, assert_close};
+
+fn with_secret(letter: &str) -> Cluster {
+    Cluster::start(None, "", &format!("--workers 2 --protect-secret {}", letter.repeat(32)))
+}
+
+fn protected(cluster: &Cluster, command: &str) -> String {
+    cluster.job(&format!("{command} --protect --out out"));
+    cluster.read("out/population_protected.csv")
+}
+
+fn counts(table: &Table) -> impl Iterator<Item = ([&str; 4], f64)> {
+    table.rows.iter().map(|row| (["county", "place", "sex", "age"].map(|key| row.text(key)), row.number("population")))
+}
+
+#[test]
+fn cells_and_totals_get_noise_of_mean_0_and_variance_1_08() {
+    let cluster = with_secret("a");
+    cluster.synth("--persons 30000 --years 1");
+    protected(&cluster, SYNTHETIC);
+    let (exact, published) = (cluster.table("out/population.csv"), cluster.table("out/population_protected.csv"));
+    let mut truth = BTreeMap::<[&str; 4], f64>::new();
+    for ([county, place, sex, age], count) in counts(&exact) {
+        for [county, place] in [[county, place], [county, "all"], ["all", "all"]] {
+            for [sex, age] in [[sex, age], [sex, "all"], ["all", "all"]] {
+                *truth.entry([county, place, sex, age]).or_default() += count;
+            }
+        }
+    }
+    let published: BTreeMap<_, _> = counts(&published).collect();
+    assert!(published.iter().all(|(key, &count)| count >= 2.0 && truth.contains_key(key)));
+    let noise: Vec<f64> = truth.iter().map(|(key, count)| published.get(key).unwrap_or(&0.0) - count).collect();
+    assert!(noise.len() > 10_000 && noise.iter().all(|change| change.abs() <= 2.0));
+    // Four standard errors each.
+    assert_close(noise.iter().sum::<f64>() / noise.len() as f64, 0.0, 0.04);
+    assert_close(noise.iter().map(|change| change * change).sum::<f64>() / noise.len() as f64, 1.08, 0.04);
+
+    assert!(exact.rows.iter().all(|row| row.text("release") == "not for release"));
+    let outputs = cluster.json("out/manifest.json")["outputs"].as_array().unwrap().clone();
+    let releasable: Vec<_> =
+        outputs.iter().filter(|file| file["protected"] == true).map(|file| &file["name"]).collect();
+    assert_eq!(releasable, ["population_protected.csv"]);
+    assert!(![cluster.logs(), cluster.read("out/manifest.json")].concat().contains(&"a".repeat(32)));
+}
+
+#[test]
+fn the_noise_depends_on_the_persons_and_the_secret_and_nothing_else() {
+    let mut register = Invented::new(7);
+    let mut run = |cluster: &Cluster, shards: u32| {
+        register.write_shuffled(cluster);
+        protected(cluster, &format!("{EXAMPLE} --weights simple --shards {shards}"))
+    };
+    let first = run(&with_secret("a"), 1);
+    assert_eq!(run(&with_secret("a"), 7), first);
+    assert_ne!(run(&with_secret("b"), 1), first);
+
+    let mut unset = Cluster::embedded();
+    let own = run(&unset, 1);
+    unset.restart_api();
+    assert_eq!(run(&unset, 64), own);
+    assert_ne!(run(&Cluster::embedded(), 1), own);
+    unset.fails(&format!("{EXAMPLE} --protect --protect-variance 0.5"), &["impossible", "a count of 1"]);
+}
