@@ -17,6 +17,9 @@ fn with_awkward_counties() -> Cluster {
 fn every_kind_of_job_has_a_report_that_loads_nothing_and_keeps_text_as_text() {
     let cluster = with_awkward_counties();
     cluster.write("mirror.csv", "country,year,value\n<b>x</b>,2014,20\n<b>x</b>,2015,22\n");
+    let ages = [0, 1].into_iter().chain((5..=90).step_by(5));
+    let deaths = ages.map(|age| format!("<b>x</b>,female,{age},{},9000\n", 9 + age * age / 9));
+    cluster.write("deaths.csv", format!("area,sex,age,deaths,person_years\n{}", deaths.collect::<String>()));
     let jobs = [
         (
             format!("{EXAMPLE} --name index"),
@@ -28,7 +31,7 @@ fn every_kind_of_job_has_a_report_that_loads_nothing_and_keeps_text_as_text() {
             "<dd>88</dd>|low coverage|Flows by age and sex",
         ),
         ("calibrate --migration name:flows".into(), "α for emigration|<th>Target</th>"),
-        ("life-tables --from name:index".into(), "with 95% intervals|Survivors|<th>T(x)</th>|&lt;b&gt;x&lt;/b&gt;"),
+        ("life-tables --deaths deaths.csv".into(), "with 95% intervals|Survivors|<th>T(x)</th>|&lt;b&gt;x&lt;/b&gt;"),
         ("fit --year 2016 --persons persons.csv --signs signs.csv --truth truth.csv".into(), "<td>sex=male</td>"),
         ("evaluate --run name:index --truth truth.csv".into(), "Errors by age"),
     ];

@@ -74,8 +74,10 @@ impl<'a> Plot<'a> {
             true => Axis::logarithmic(heights, (BOTTOM, TOP)),
             false => Axis::linear(heights.chain([0.0]), (BOTTOM, TOP)),
         };
+        // Columns on a logarithmic axis start one step under the least count, which is no count at all.
+        let unlabelled = self.logarithmic && self.series.iter().any(|series| matches!(series.mark, Mark::Columns(_)));
         let drawing = html! {
-            @for (y, text) in y.ticks(false) {
+            @for (y, text) in y.ticks(false).into_iter().skip(unlabelled.into()) {
                 (line("grid", (LEFT, y), (RIGHT, y))) (label("end", (LEFT - 6.0, y + 4.0), &text))
             }
             @for (x, text) in x.ticks(self.x_name == "year") {
@@ -102,7 +104,7 @@ fn draw_series(series: &Series, x: &Axis, y: &Axis) -> Markup {
             },
             Mark::Line | Mark::Dashed => {
                 (polyline(&class, series.points.iter().map(place)))
-                @for (across, up) in series.points.iter().map(place).filter(|_| series.points.len() <= FEW_POINTS) {
+                @for (across, up) in series.points.iter().map(place).filter(|_| series.mark == Mark::Line && series.points.len() <= FEW_POINTS) {
                     circle class={ "dot " (series.ink.class()) } cx=(at(across)) cy=(at(up)) r="3" {}
                 }
             },

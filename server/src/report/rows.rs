@@ -8,7 +8,7 @@ use super::{Ink, WIDTH, at, bar, figure, label, line};
 /// A longer chart is cut into several of one scale, so that each fits a page.
 const MOST_ROWS: usize = 40;
 const LONGEST_NAME: usize = 24;
-const CHARACTER_WIDTH: f64 = 6.8;
+const CHARACTER_WIDTH: f64 = 7.2;
 const RIGHT: f64 = WIDTH - 20.0;
 
 #[derive(Clone, Copy)]

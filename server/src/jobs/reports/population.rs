@@ -4,6 +4,7 @@ use residex_methods::tally::{Balance, Cells, SCORE_BINS, Tally};
 
 use super::by_sex_and_age;
 use crate::jobs::population::{Method, Run};
+use crate::jobs::register::UNKNOWN;
 use crate::report::{Ink, Mark, Plot, Report, Rows, grouped, note, pyramid, table};
 
 pub fn headlines(report: &mut Report, run: &Run, tally: &Tally) {
@@ -33,7 +34,7 @@ pub fn sections(report: &mut Report, run: &Run, tally: &Tally) {
     counties.retain(|_, balance| !balance.is_empty());
     let changes = counties
         .iter()
-        .filter(|(_, balance)| balance.start > 0)
+        .filter(|(county, balance)| balance.start > 0 && **county != UNKNOWN)
         .map(|(county, balance)| (county.to_string(), 100.0 * (balance.end as f64 / balance.start as f64 - 1.0)));
     let changes = Rows::ranked("Change by county, %", changes).draw();
     let pyramid = pyramid(run.year, &by_group(&tally.start), &by_group(&tally.end));
