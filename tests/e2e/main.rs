@@ -28,6 +28,7 @@ mod reports;
 mod retention;
 mod schedules;
 mod service;
+mod stored;
 mod telemetry;
 
 use residex_tests::{Cluster, assert_same_results, data};
