@@ -1,7 +1,5 @@
 //! The recursion over columns of persons. Both paths give the exactly rounded result, so they give the same bits.
 
-use std::ops::Range;
-
 use super::Parameters;
 use crate::decimal::BILLION;
 use crate::{Score, SignSets, Weight};
@@ -61,8 +59,8 @@ pub struct Recursion {
     largest_sum: i64,
 }
 
-/// Persons whose sums of weights are held at once: 4 KiB, which stays in the first-level cache.
-const BATCH: usize = 512;
+/// Everyone's word for 32 signs, with those signs' sums.
+type Column<'a> = (&'a Sums, &'a [u32]);
 
 impl Recursion {
     pub fn new(parameters: &Parameters, weights: &[Weight]) -> Recursion {
@@ -81,26 +79,11 @@ impl Recursion {
     /// If `signs` is not for as many persons as `scores`.
     pub fn advance(&self, path: Path, scores: &mut [Score], signs: &SignSets) {
         assert_eq!(scores.len(), signs.persons(), "each person has one score and one set of signs");
+        let columns: Vec<Column> = self.sums.iter().zip(signs.columns()).collect();
         let vector = path == Path::Vector && self.largest_sum < 1 << 51;
-        let mut sums = [0; BATCH];
-        for (batch, scores) in scores.chunks_mut(BATCH).enumerate() {
-            let sums = &mut sums[..scores.len()];
-            self.sum_weights(signs, batch * BATCH..batch * BATCH + scores.len(), sums);
-            let done = if vector { self.advance_vectors(scores, sums) } else { 0 };
-            for (score, &sum) in scores[done..].iter_mut().zip(&sums[done..]) {
-                *score = self.advance_one(*score, sum);
-            }
-        }
-    }
-
-    fn sum_weights(&self, signs: &SignSets, rows: Range<usize>, sums: &mut [i64]) {
-        let mut columns = self.sums.iter().zip(signs.columns().map(|column| &column[rows.clone()]));
-        match columns.next() {
-            Some((table, words)) => sums.iter_mut().zip(words).for_each(|(sum, &word)| *sum = table.of(word)),
-            None => sums.fill(0),
-        }
-        for (table, words) in columns {
-            sums.iter_mut().zip(words).for_each(|(sum, &word)| *sum += table.of(word));
+        let done = if vector { self.advance_vectors(scores, &columns) } else { 0 };
+        for (row, score) in scores.iter_mut().enumerate().skip(done) {
+            *score = self.advance_one(*score, columns.iter().map(|(sums, words)| sums.of(words[row])).sum());
         }
     }
 
@@ -115,16 +98,16 @@ impl Recursion {
     /// Advances as many persons as fill whole vectors, and returns their number.
     #[cfg(target_arch = "x86_64")]
     #[expect(unsafe_code, reason = "calling a function that is compiled for AVX2")]
-    fn advance_vectors(&self, scores: &mut [Score], sums: &[i64]) -> usize {
+    fn advance_vectors(&self, scores: &mut [Score], columns: &[Column]) -> usize {
         if !is_x86_feature_detected!("avx2") {
             return 0;
         }
         // SAFETY: the processor has AVX2, which is all that the function requires.
-        unsafe { avx2::advance(self.stability, self.sign_rate, scores, sums) }
+        unsafe { avx2::advance(self.stability, self.sign_rate, scores, columns) }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
-    fn advance_vectors(&self, _scores: &mut [Score], _sums: &[i64]) -> usize {
+    fn advance_vectors(&self, _scores: &mut [Score], _columns: &[Column]) -> usize {
         0
     }
 }
@@ -137,13 +120,13 @@ mod avx2 {
 
     use bytemuck::cast;
 
-    use super::{BILLION, Score};
+    use super::{BILLION, Column, Score};
 
     /// 1.5 × 2⁵²: adding an integer under 2⁵¹ to its bits adds that integer to its value.
     const SHIFT: f64 = 6_755_399_441_055_744.0;
 
     #[target_feature(enable = "avx2")]
-    pub(super) fn advance(stability: i64, sign_rate: i64, scores: &mut [Score], sums: &[i64]) -> usize {
+    pub(super) fn advance(stability: i64, sign_rate: i64, scores: &mut [Score], columns: &[Column]) -> usize {
         let (d, g) = (_mm256_set1_pd(stability as f64 / 1e9), _mm256_set1_pd(sign_rate as f64 / 1e9));
         let shift = _mm256_set1_pd(SHIFT);
         let estimate = |previous: __m128i, sums: __m256i| {
@@ -153,9 +136,13 @@ mod avx2 {
         };
         let all = |value: i64| _mm256_set1_epi32(value as i32);
         let (vectors, _) = scores.as_chunks_mut::<8>();
-        for (scores, sums) in vectors.iter_mut().zip(sums.as_chunks::<8>().0) {
+        for (number, scores) in vectors.iter_mut().enumerate() {
             let previous: __m256i = cast(*scores);
-            let [low, high]: [__m256i; 2] = cast(*sums);
+            let (mut low, mut high) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+            for (sums, words) in columns {
+                let [first, second]: [__m256i; 2] = cast(words.as_chunks::<8>().0[number].map(|word| sums.of(word)));
+                (low, high) = (_mm256_add_epi64(low, first), _mm256_add_epi64(high, second));
+            }
             let truncated = _mm256_set_m128i(
                 estimate(_mm256_extracti128_si256::<1>(previous), high),
                 estimate(_mm256_castsi256_si128(previous), low),
