@@ -24,9 +24,11 @@ const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
 /// retry or create a schedule report the outage instead.
 #[derive(Clone, Debug)]
 pub struct Client {
+    endpoint: Endpoint,
     channel: Channel,
     headers: Headers,
     patience: Duration,
+    pub(crate) shares_disk: bool,
 }
 
 impl Client {
@@ -51,7 +53,13 @@ impl Client {
             .initial_connection_window_size(2 * WINDOW_BYTES);
         let endpoint = credentials.secure(endpoint)?;
         let channel = endpoint.connect().await.map_err(|error| Error::unreachable(&error))?;
-        Ok(Client { channel, headers: Headers::new(credentials)?, patience: DEFAULT_PATIENCE })
+        Ok(Client {
+            endpoint,
+            channel,
+            headers: Headers::new(credentials)?,
+            patience: DEFAULT_PATIENCE,
+            shares_disk: false,
+        })
     }
 
     /// Sets how long to keep trying after the server is lost. The default is a minute.
@@ -63,6 +71,17 @@ impl Client {
     pub fn with_traceparent(mut self, traceparent: &str) -> Client {
         self.headers.traceparent = traceparent.parse().ok();
         self
+    }
+
+    /// Lets the server read files for itself in place of an upload. Only a private server, which `residex --local`
+    /// starts, will do so.
+    pub fn with_shared_disk(self) -> Client {
+        Client { shares_disk: true, ..self }
+    }
+
+    /// The same client over a connection of its own, which has its own share of a slow link.
+    pub(crate) fn reconnected(&self) -> Client {
+        Client { channel: self.endpoint.connect_lazy(), ..self.clone() }
     }
 
     fn service(&self) -> Service {

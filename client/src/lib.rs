@@ -13,10 +13,11 @@
 
 mod connection;
 mod credentials;
+mod download;
 mod error;
 mod jobs;
 mod schedules;
-mod transfer;
+mod upload;
 
 pub use connection::Client;
 pub use credentials::Credentials;

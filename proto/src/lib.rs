@@ -3,7 +3,7 @@
 mod spec;
 mod years;
 
-pub use spec::References;
+pub use spec::{JobKind, KINDS, References};
 pub use years::{FIRING_YEAR, fill_year};
 
 #[allow(clippy::large_enum_variant, reason = "generated code")]

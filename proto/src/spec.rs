@@ -1,9 +1,21 @@
-//! What a job's parameters refer to, whatever its kind.
+//! What a job's parameters refer to, whatever its kind. The code that walks each message is generated from it.
 
 use crate::v1::job_spec::Kind;
-use crate::v1::{
-    InputFile, JobSpec, PlanStep, file_or_job, input_file, life_tables, migration, recalculate, residency_index,
-};
+use crate::v1::{self, FileOrJob, InputFile, JobSpec, PlanStep, file_or_job, input_file};
+
+include!(concat!(env!("OUT_DIR"), "/references.rs"));
+
+/// One kind of job, as the API describes it.
+#[derive(Clone, Copy, Debug)]
+pub struct JobKind {
+    /// The subcommand that submits it.
+    pub name: &'static str,
+    /// The number of its field in [`JobSpec`].
+    pub field: u32,
+    /// The flags that can give it a file, and those that can give it a job. A plan's steps are not counted.
+    pub files: &'static [&'static str],
+    pub jobs: &'static [&'static str],
+}
 
 /// The files and jobs that a spec names, each with the name of the flag that gives it.
 #[derive(Default)]
@@ -12,17 +24,42 @@ pub struct References<'a> {
     pub jobs: Vec<(&'static str, &'a mut String)>,
 }
 
-impl<'a> References<'a> {
-    fn files(&mut self, role: &'static str, files: impl IntoIterator<Item = &'a mut InputFile>) {
-        self.files.extend(files.into_iter().map(|file| (role, file)));
-    }
+/// A field that can hold files or jobs.
+trait Refers {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>);
+}
 
-    fn either(&mut self, role: &'static str, input: &'a mut Option<crate::v1::FileOrJob>) {
-        match input.as_mut().and_then(|input| input.source.as_mut()) {
-            Some(file_or_job::Source::File(file)) => self.files.push((role, file)),
-            Some(file_or_job::Source::Job(job)) => self.jobs.push((role, job)),
+impl Refers for InputFile {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>) {
+        found.files.push((flag, self));
+    }
+}
+
+impl Refers for String {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>) {
+        found.jobs.push((flag, self));
+    }
+}
+
+impl Refers for FileOrJob {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>) {
+        match &mut self.source {
+            Some(file_or_job::Source::File(file)) => file.refer(flag, found),
+            Some(file_or_job::Source::Job(job)) => job.refer(flag, found),
             None => {}
         }
+    }
+}
+
+impl<T: Refers> Refers for Option<T> {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>) {
+        self.iter_mut().for_each(|value| value.refer(flag, found));
+    }
+}
+
+impl<T: Refers> Refers for Vec<T> {
+    fn refer<'a>(&'a mut self, flag: &'static str, found: &mut References<'a>) {
+        self.iter_mut().for_each(|value| value.refer(flag, found));
     }
 }
 
@@ -45,77 +82,30 @@ impl JobSpec {
     pub fn steps(&self) -> &[PlanStep] {
         if let Some(Kind::Plan(plan)) = &self.kind { &plan.steps } else { &[] }
     }
+
     /// The subcommand that submits this kind of job.
     pub fn kind_name(&self) -> &'static str {
-        match &self.kind {
-            Some(Kind::Recalculate(_)) => "recalculate",
-            Some(Kind::LifeTables(_)) => "life-tables",
-            Some(Kind::Migration(_)) => "migration",
-            Some(Kind::Calibrate(_)) => "calibrate",
-            Some(Kind::Fit(_)) => "fit",
-            Some(Kind::Evaluate(_)) => "evaluate",
-            Some(Kind::Plan(_)) => "plan",
-            None => "unknown",
-        }
+        self.kind.as_ref().map_or("unknown", name_of)
     }
 
     pub fn references(&mut self) -> References<'_> {
         let mut found = References::default();
-        match &mut self.kind {
-            Some(Kind::Recalculate(job)) => {
-                found.files("persons", &mut job.persons);
-                found.either("previous", &mut job.previous);
-                found.files("signs", job.signs.iter_mut().flat_map(|signs| &mut signs.file));
-                found.files("events", &mut job.events);
-                found.files("places", &mut job.places);
-                found.files("overrides", &mut job.overrides);
-                found.files("id-changes", &mut job.id_changes);
-                match &mut job.method {
-                    Some(recalculate::Method::Index(index)) => {
-                        if let Some(residency_index::Weights::WeightsFile(file)) = &mut index.weights {
-                            found.files("weights", [file]);
-                        }
-                    }
-                    Some(recalculate::Method::Logit(logit)) => found.either("model", &mut logit.model),
-                    None => {}
-                }
-            }
-            Some(Kind::Migration(job)) => {
-                if let Some(migration::Subject::Run(run)) = &mut job.subject {
-                    found.jobs.push(("run", run));
-                }
-                if let Some(migration::Anchor::Mirror(mirror)) = &mut job.anchor {
-                    found.files("mirror", &mut mirror.file);
-                }
-            }
-            Some(Kind::Plan(plan)) => {
-                for of_step in plan.steps.iter_mut().flat_map(|step| &mut step.spec).map(JobSpec::references) {
-                    found.files.extend(of_step.files);
-                    found.jobs.extend(of_step.jobs);
-                }
-            }
-            Some(Kind::Calibrate(job)) => found.jobs.push(("migration", &mut job.migration)),
-            Some(Kind::Fit(job)) => {
-                found.files("persons", &mut job.persons);
-                found.files("signs", job.signs.iter_mut().flat_map(|signs| &mut signs.file));
-                found.files("truth", &mut job.truth);
-                found.files("events", &mut job.events);
-                found.files("places", &mut job.places);
-            }
-            Some(Kind::Evaluate(job)) => {
-                found.jobs.push(("run", &mut job.run));
-                found.files("truth", &mut job.truth);
-            }
-            Some(Kind::LifeTables(job)) => {
-                found.files("deaths", &mut job.deaths);
-                found.files("population", &mut job.population);
-                found.jobs.extend(job.runs.iter_mut().map(|run| ("from", run)));
-                if let Some(life_tables::Undercount::UndercountFile(file)) = &mut job.undercount {
-                    found.files("undercount", [file]);
-                }
-            }
-            None => {}
-        }
+        self.refer("", &mut found);
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn flags_follow_from_the_messages() {
+        let flags =
+            |name| KINDS.iter().find(|kind| kind.name == name).map(|kind| (kind.files.join(" "), kind.jobs.join(" ")));
+        let of_a_run = "events id-changes model overrides persons places previous signs weights";
+        assert_eq!(flags("recalculate"), Some((of_a_run.into(), "model previous".into())));
+        assert_eq!(flags("life-tables"), Some(("deaths population undercount".into(), "from".into())));
+        assert_eq!(flags("migration"), Some(("mirror".into(), "run".into())));
     }
 }

@@ -7,9 +7,9 @@ use residex_queue::{Child, End, Job, JobId, QueueError, Schedule};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::jobs::Outcome;
 use crate::node::{Node, NodeError};
-use crate::store::{Encoding, Store, StoreError, keys, optional};
+use residex_engine::store::{Encoding, Store, StoreError, keys, optional};
+use residex_jobs::Outcome;
 
 #[derive(Serialize, Deserialize)]
 struct StoredName {

@@ -8,9 +8,9 @@ use residex::Client;
 use residex_proto::v1::job_spec::Kind;
 use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job, migration};
 
-use crate::node::Node;
 use crate::synth::{self, FIRST_YEAR};
-use crate::{config, report::grouped};
+use crate::{config, process};
+use residex_tables::page::grouped;
 
 const PERSONS: u64 = 150_000;
 const YEARS: i32 = 3;
@@ -38,7 +38,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let truths =
         synth::write(&synth::Options { folder: register.clone(), persons: PERSONS, years: YEARS, signs: 27, seed: 1 })?;
 
-    let (node, address) = Node::listen(&private_server(&scratch.path().join("server"))?).await?;
+    let (node, address) = process::listen(&private_server(&scratch.path().join("server"))?).await?;
     let tour = async {
         let demo = Demo { client: Client::connect(&format!("http://{address}")).await?, register, out };
         demo.tour(&truths).await

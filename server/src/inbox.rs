@@ -1,7 +1,7 @@
 //! A folder or bucket where other systems leave files. A job reads a copy, so the original may change or go.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,8 +11,8 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use tokio_util::sync::CancellationToken;
 
 use crate::compute::Compute;
-use crate::store::uploads::{Upload, UploadWriter};
-use crate::store::{BlockingStore, Store, StoreError, open_bucket};
+use residex_engine::store::{BlockingStore, Store, StoreError, open_bucket};
+use residex_engine::uploads::{ImportError, Upload, UploadWriter, import};
 
 #[derive(Debug, thiserror::Error)]
 pub enum InboxError {
@@ -54,22 +54,15 @@ impl Inbox {
     pub async fn pin(&self, path: &str, store: &Store, limit: u64) -> Result<String, InboxError> {
         check_path(path)?;
         let unreadable = |cause: String| InboxError::Unreadable(path.into(), cause);
-        let (inbox, owned, target) =
-            (self.clone(), path.to_owned(), BlockingStore::new(store, CancellationToken::new()));
+        let inbox = self.clone();
+        let owned = path.to_owned();
+        let target = BlockingStore::new(store, CancellationToken::new());
         let runtime = tokio::runtime::Handle::current();
-        let copy = Compute::start(1).map_err(|error| unreadable(error.to_string()))?.run(move || {
-            let mut writer = UploadWriter::new(&target);
-            let mut push = |chunk: bytes::Bytes| match writer.size() + chunk.len() as u64 > limit {
-                true => {
-                    Err(InboxError::Unreadable(owned.clone(), format!("it is larger than the limit of {limit} bytes")))
-                }
-                false => Ok(writer.push(chunk)?),
-            };
-            match &inbox {
-                Inbox::Folder(root) => read_file(root, &owned, &mut push)?,
-                Inbox::Bucket(bucket) => read_object(bucket, &owned, &runtime, &mut push)?,
+        let copy = Compute::start(1).map_err(|error| unreadable(error.to_string()))?.run(move || match &inbox {
+            Inbox::Folder(root) => {
+                import(&target, open_file(root, &owned)?, limit).map_err(|error| failed(&owned, error))
             }
-            Ok::<Upload, InboxError>(writer.finish()?)
+            Inbox::Bucket(bucket) => copy_object(bucket, &owned, &runtime, UploadWriter::new(&target), limit),
         });
         let upload = copy.await.ok_or_else(|| unreadable("copying it panicked".into()))??;
         upload.publish(store).await?;
@@ -77,52 +70,47 @@ impl Inbox {
     }
 }
 
-type Push<'a> = dyn FnMut(bytes::Bytes) -> Result<(), InboxError> + 'a;
+fn failed(path: &str, error: impl Into<ImportError>) -> InboxError {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    match error.into() {
+        ImportError::Store(error) => InboxError::Store(error),
+        ImportError::Unreadable(error) if [NotFound, NotADirectory].contains(&error.kind()) => {
+            InboxError::Absent(path.into())
+        }
+        other => InboxError::Unreadable(path.into(), other.to_string()),
+    }
+}
 
-fn read_file(root: &Path, path: &str, push: &mut Push) -> Result<(), InboxError> {
-    let failed = |error: io::Error| match error.kind() {
-        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => InboxError::Absent(path.into()),
-        _ => InboxError::Unreadable(path.into(), error.to_string()),
-    };
+fn open_file(root: &Path, path: &str) -> Result<File, InboxError> {
     // A link inside the inbox could point anywhere.
-    let real = root.join(path).canonicalize().map_err(failed)?;
+    let real = root.join(path).canonicalize().map_err(|error| failed(path, error))?;
     if !real.starts_with(root) {
         return Err(InboxError::Outside(path.into()));
     }
     if !real.is_file() {
         return Err(InboxError::Absent(path.into()));
     }
-    let mut file = File::open(real).map_err(failed)?;
-    let version = |file: &File| file.metadata().and_then(|found| Ok((found.len(), found.modified()?))).map_err(failed);
-    let before = version(&file)?;
-    loop {
-        let mut chunk = Vec::with_capacity(1 << 20);
-        if file.by_ref().take(1 << 20).read_to_end(&mut chunk).map_err(failed)? == 0 {
-            break;
-        }
-        push(chunk.into())?;
-    }
-    if version(&file)? == before {
-        Ok(())
-    } else {
-        Err(InboxError::Unreadable(path.into(), "it is still being written".into()))
-    }
+    File::open(real).map_err(|error| failed(path, error))
 }
 
-fn read_object(
+fn copy_object(
     bucket: &Arc<dyn ObjectStore>,
     path: &str,
     runtime: &tokio::runtime::Handle,
-    push: &mut Push,
-) -> Result<(), InboxError> {
-    let failed = |error| match error {
+    mut writer: UploadWriter,
+    limit: u64,
+) -> Result<Upload, InboxError> {
+    let unanswered = |error| match error {
         object_store::Error::NotFound { .. } => InboxError::Absent(path.into()),
         other => InboxError::Store(StoreError::Unavailable(format!("the inbox: {other}"))),
     };
     let key = object_store::path::Path::parse(path).map_err(|_| InboxError::Outside(path.into()))?;
-    let mut chunks = runtime.block_on(bucket.get(&key)).map_err(failed)?.into_stream();
-    while let Some(chunk) = runtime.block_on(chunks.try_next()).map_err(failed)? {
-        push(chunk)?;
+    let mut chunks = runtime.block_on(bucket.get(&key)).map_err(unanswered)?.into_stream();
+    while let Some(chunk) = runtime.block_on(chunks.try_next()).map_err(unanswered)? {
+        if writer.size() + chunk.len() as u64 > limit {
+            return Err(failed(path, ImportError::TooLarge(limit)));
+        }
+        writer.push(chunk)?;
     }
-    Ok(())
+    Ok(writer.finish()?)
 }

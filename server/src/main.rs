@@ -6,16 +6,12 @@ mod archive;
 mod compute;
 mod config;
 mod demo;
-mod engine;
 mod inbox;
-mod jobs;
 mod metrics;
 mod node;
 mod ops;
-mod report;
+mod process;
 mod retention;
-mod shards;
-mod store;
 mod synth;
 mod telemetry;
 mod worker;
@@ -67,9 +63,9 @@ fn run(command: Command) -> anyhow::Result<()> {
         match command {
             Command::Demo(options) => demo::run(options).await,
             Command::Synth(options) => synth::run(&options),
-            Command::Serve(options) => node::serve(*options).await,
+            Command::Serve(options) => process::serve(*options).await,
             Command::Token(command) => command.run(),
-            Command::Worker(options) => node::work(*options).await,
+            Command::Worker(options) => process::work(*options).await,
         }
     });
     // A computation that outlived the drain must not keep the process alive.

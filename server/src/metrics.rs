@@ -10,7 +10,7 @@ use prometheus_client::registry::Registry;
 use residex_queue::backend::{Lane, Table};
 use residex_queue::{FailureKind, Job, Priority, Queue, QueueError, Report, State};
 
-use crate::engine::METHOD_VERSION;
+use residex_engine::METHOD_VERSION;
 
 type By<Metric> = Family<[(&'static str, String); 1], Metric>;
 

@@ -9,7 +9,7 @@ use axum::routing::get;
 use tokio::net::TcpListener;
 
 use crate::node::Node;
-use crate::store::keys;
+use residex_engine::store::keys;
 
 const PROBE_TIME: Duration = Duration::from_secs(3);
 

@@ -9,10 +9,9 @@ use residex_proto::v1::{JobSpec, SubmitJobRequest};
 use residex_queue::{End, Job, JobId, QueueError};
 
 use crate::archive::stored_ids;
-use crate::jobs;
 use crate::node::{Node, NodeError};
-use crate::store::uploads::Upload;
-use crate::store::{StoreError, keys, optional};
+use residex_engine::store::{StoreError, keys, optional};
+use residex_engine::uploads::Upload;
 
 /// Every job, and what keeps each.
 pub struct Holdings {
@@ -56,7 +55,7 @@ impl Holdings {
         let mut sources = BTreeSet::new();
         for job in self.jobs.values().filter(|job| counts(job)) {
             if job.children.is_empty() || job.state.end() != Some(End::Succeeded) {
-                sources.extend(files_of(jobs::spec_of(job).map_err(unreadable)?));
+                sources.extend(files_of(residex_jobs::spec_of(job).map_err(unreadable)?));
             }
             sources.insert(job.id().to_string());
         }
@@ -215,13 +214,11 @@ impl Node {
 
     /// Bytes that no file's record points to, and objects that were never finished.
     async fn remove_broken_uploads(&self, grace: Duration) -> Result<(), NodeError> {
-        let (uploads, mut in_use) = (self.store.list(keys::UPLOADS).await?, BTreeSet::new());
+        let uploads = self.store.list(keys::UPLOADS).await?;
+        let mut in_use = BTreeSet::new();
         for object in self.store.list(keys::FILES).await? {
-            in_use.extend(
-                Upload::find(&self.store, object.location.filename().unwrap_or_default())
-                    .await?
-                    .map(|upload| upload.key),
-            );
+            let upload = Upload::find(&self.store, object.location.filename().unwrap_or_default()).await?;
+            in_use.extend(upload.iter().flat_map(Upload::objects).map(|(key, _)| key.to_owned()));
         }
         for object in uploads.iter().filter(|object| age(object) > grace && !in_use.contains(object.location.as_ref()))
         {

@@ -6,17 +6,16 @@ use std::time::{Duration, Instant};
 
 use residex_methods::index::Path;
 use residex_queue::{Job, Lease, QueueError, Report, Work, Worker};
-use residex_tables::Limits;
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 use uuid::Uuid;
 
-use crate::engine::{Attempt, METHOD_VERSION, Stop};
 use crate::node::Node;
-use crate::store::BlockingStore;
-use crate::{jobs, telemetry};
+use crate::telemetry;
+use residex_engine::store::BlockingStore;
+use residex_engine::{Attempt, METHOD_VERSION, Settings, Stop};
 
 /// An idle worker is woken by a new task. This only bounds how late it sees a lapsed lease or a due retry.
 const IDLE_WAIT: Duration = Duration::from_millis(250);
@@ -25,6 +24,8 @@ const CLAIM_GRACE: Duration = Duration::from_millis(30);
 /// A renewal also notices a cancellation, so it comes at least this often.
 const LONGEST_RENEWAL_GAP: Duration = Duration::from_millis(500);
 const LONGEST_HEARTBEAT_GAP: Duration = Duration::from_secs(3);
+/// How often a worker looks for the tasks of earlier releases.
+const TAKE_OVER_GAP: Duration = Duration::from_secs(1);
 const OUTAGE_PAUSE: Duration = Duration::from_millis(300);
 /// From this delivery on, a task runs alone. If it kills its process, no other task shares the blame.
 const SUSPECT_DELIVERY: u32 = 3;
@@ -42,7 +43,7 @@ pub async fn start(node: Node) -> impl Future<Output = ()> {
             }
             let _ = node.queue.heartbeat(&worker, None).await;
         };
-        tokio::join!(take_tasks(&node, &worker), beat);
+        tokio::join!(take_tasks(&node, &worker), take_over(&node, &worker), beat);
     }
 }
 
@@ -77,6 +78,23 @@ async fn take_tasks(node: &Node, worker: &Worker) {
         }
     }
     let _ = slots.acquire_many(count as u32).await;
+}
+
+/// Takes the tasks of earlier method versions that have no worker left, so that an upgrade strands no job.
+async fn take_over(node: &Node, worker: &Worker) {
+    loop {
+        for method_version in 1..METHOD_VERSION {
+            let stand_in = Worker { method_version, ..worker.clone() };
+            while let Ok(0) = node.queue.workers(method_version).await
+                && let Ok(Some(lease)) = node.queue.claim(&stand_in, Duration::ZERO).await
+            {
+                hold(node, &lease, async {}).await;
+            }
+        }
+        if node.stopping.run_until_cancelled(sleep(TAKE_OVER_GAP)).await.is_none() {
+            return;
+        }
+    }
 }
 
 /// Sees one task through. Its work starts once `turn` is ready.
@@ -144,19 +162,17 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
             .await
             .map_or_else(|error| Report::Stumbled(error.to_string()), |()| Report::Closed);
     }
+    if lease.job.submission.method_version != METHOD_VERSION {
+        return Report::Outdated(METHOD_VERSION);
+    }
     let related = match if work == Work::Decide { related(node, &lease.job).await } else { Ok(BTreeMap::new()) } {
         Ok(related) => related,
         Err(error) => return Report::Stumbled(error.to_string()),
     };
-    let attempt = Attempt {
-        job: lease.job.clone(),
-        related,
-        store: BlockingStore::new(&node.store, abandoned),
-        limits: Limits { unpacked_bytes: node.options.max_unpacked_bytes, piece_bytes: None },
-        protect_secret: node.options.protect_secret.clone(),
-        name: Uuid::now_v7().simple().to_string(),
-    };
-    let computed = node.compute.run(move || jobs::perform(&attempt, work)).await;
+    let settings =
+        Settings { unpacked_bytes: node.options.max_unpacked_bytes, secret: node.options.protect_secret.clone() };
+    let attempt = Attempt::new(lease.job.clone(), related, BlockingStore::new(&node.store, abandoned), settings);
+    let computed = node.compute.run(move || residex_jobs::perform(&attempt, work)).await;
     let panicked = || Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
     match computed.unwrap_or_else(panicked) {
         Ok(report) => report,
@@ -184,6 +200,7 @@ async fn commit(node: &Node, lease: &Lease, report: &Report, took: Duration) {
         Report::Stumbled(cause) => tracing::warn!(ms, cause, "task stumbled"),
         Report::Failed(failure) => tracing::warn!(ms, kind = ?failure.kind, "task failed"),
         Report::Spoilt(failure) => tracing::warn!(ms, cause = failure.message, "task found damaged working data"),
+        Report::Outdated(_) => tracing::info!(ms, "job taken over from an earlier release"),
         Report::Released => tracing::info!(ms, "task released"),
         _ => tracing::info!(ms, "task done"),
     }

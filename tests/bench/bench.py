@@ -8,13 +8,14 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from statistics import median
 
-from cluster import REPOSITORY, Argument, Cluster, cluster, synth, timed
+from cluster import CLIENT, REPOSITORY, TARGET, Argument, Cluster, Timed, cluster, synth, timed
 
 HERE = Path(__file__).parent
 ESTONIA, LATVIA = 1_520_000, 2_200_000
@@ -36,11 +37,14 @@ def year_files(register: Path, *tables: str) -> list[Argument]:
     return flags
 
 
+def run_flags(register: Path, out: Path, threshold: str = "0.7") -> list[Argument]:
+    flags: list[Argument] = ["--previous", register / "baseline.csv", "--threshold", threshold, "--out", out]
+    return ["recalculate", *year_files(register, "overrides"), *flags]
+
+
 def recalculate(servers: Cluster, register: Path, threshold: str = "0.7") -> tuple[float, str]:
     """Gives the command's time and its job's id. The results are saved in `out`."""
-    flags: list[Argument] = ["--previous", register / "baseline.csv", "--threshold", threshold]
-    flags += ["--out", servers.folder / "out"]
-    seconds, job = servers.run("recalculate", *year_files(register, "overrides"), *flags)
+    seconds, job = servers.run(*run_flags(register, servers.folder / "out", threshold))
     return seconds, job["id"]
 
 
@@ -50,33 +54,69 @@ def population(folder: Path) -> dict[tuple[int, str, str], str]:
     return {(int(c["place"]) if c["place"].isdigit() else -1, c["sex"], c["age"]): c["population"] for c in cells}
 
 
+def run_peer(engine: str, source: str, register: Path, ours: Path, threshold: str) -> Timed:
+    """Fails unless the peer's population is the one in `ours`."""
+    os.sync()
+    out = ours.with_name(engine)
+    peer = timed(sys.executable, HERE / "peers.py", engine, source, register, out, threshold)
+    if population(out) != population(ours):
+        raise SystemExit(f"the population differs from {engine}'s at the threshold {threshold}")
+    os.sync()
+    return peer
+
+
+def compare(register: Path, repeats: int, engines: list[str]) -> None:
+    timed(sys.executable, HERE / "peers.py", "convert", register)
+    seconds = defaultdict(list)
+    megabytes: defaultdict[str, float] = defaultdict(float)
+
+    def note(program: str, case: str, run: Timed) -> None:
+        seconds[program, case].append(run.seconds)
+        megabytes[program] = max(megabytes[program], run.megabytes)
+
+    for _ in range(repeats):
+        with cluster() as servers:
+            ours = servers.folder / "out"
+            for source, threshold in [("csv", "0.7"), ("parquet", "0.65")]:
+                note("residex", source, Timed(recalculate(servers, register, threshold)[0], servers.megabytes(), ""))
+                for engine in engines:
+                    note(engine, source, run_peer(engine, source, register, ours, threshold))
+            private: list[Argument] = ["--local", "--data", servers.folder / "private"]
+            note("residex --local", "local", timed(CLIENT, *private, *run_flags(register, ours)))
+            note("polars", "local", run_peer("polars", "csv", register, ours, "0.7"))
+    for program, case, label in [
+        ("residex", "csv", "first run"),
+        ("residex --local", "local", "first run"),
+        ("residex", "parquet", "another threshold; the peers read Parquet"),
+    ]:
+        report(f"{program}, {label}", median(seconds[program, case]), "s")
+        for engine in [engine for engine in engines if seconds[engine, case]]:
+            report(f"  {engine}", median(seconds[engine, case]), "s")
+            report(f"  {engine} / residex", median(seconds[engine, case]) / median(seconds[program, case]), "×")
+    for program, peak in megabytes.items():
+        report(f"the largest process of {program}", peak, "MB")
+
+
 def peers(options: argparse.Namespace) -> None:
     """Estonia's size, 1.52 million persons: a first run, and the same files with another threshold."""
+    compare(options.register or synth(ESTONIA), options.repeats, ["polars", "duckdb"])
+
+
+def text_ids(options: argparse.Namespace) -> None:
+    """The same persons under ids that are not digits, such as EE-38001010001."""
     register = options.register or synth(ESTONIA)
-    timed(sys.executable, HERE / "peers.py", "convert", register)
-    seconds, megabytes = defaultdict(list), {"residex": 0.0}
-    for _ in range(options.repeats):
-        with cluster() as servers:
-            for source, threshold in [("csv", "0.7"), ("parquet", "0.65")]:
-                seconds["residex", source].append(recalculate(servers, register, threshold)[0])
-                for engine in ["polars", "duckdb"]:
-                    os.sync()
-                    out = servers.folder / engine
-                    peer = timed(sys.executable, HERE / "peers.py", engine, source, register, out, threshold)
-                    seconds[engine, source].append(peer.seconds)
-                    megabytes[engine] = max(megabytes.get(engine, 0), peer.megabytes)
-                    if population(out) != population(servers.folder / "out"):
-                        raise SystemExit(f"the population differs from {engine}'s at the threshold {threshold}")
-                os.sync()
-            megabytes["residex"] = max(megabytes["residex"], servers.megabytes())
-    for source, case in [("csv", "first run"), ("parquet", "another threshold")]:
-        ours = median(seconds["residex", source])
-        report(f"residex, {case}", ours, "s")
-        for engine in ["polars", "duckdb"]:
-            report(f"  {engine} from {source}", median(seconds[engine, source]), "s")
-            report(f"  {engine} / residex", median(seconds[engine, source]) / ours, "×")
-    for engine, peak in megabytes.items():
-        report(f"the largest process of {engine}", peak, "MB")
+    with tempfile.TemporaryDirectory(dir=TARGET / "bench") as folder:
+        timed(sys.executable, HERE / "reshape.py", "text-ids", register, folder)
+        compare(Path(folder), options.repeats, ["polars"])
+
+
+def places(options: argparse.Namespace) -> None:
+    """The same persons spread over 249,000 places, with --protect, once."""
+    register = options.register or synth(ESTONIA)
+    with tempfile.TemporaryDirectory(dir=TARGET / "bench") as folder, cluster() as servers:
+        timed(sys.executable, HERE / "reshape.py", "many-places", register, folder)
+        report("the whole command", servers.run(*run_flags(Path(folder), servers.folder / "out"), "--protect")[0], "s")
+        report("  its largest process", servers.megabytes(), "MB")
 
 
 def first_runs(register: Path, repeats: int, label: str) -> float:
@@ -165,7 +205,7 @@ def latvia(options: argparse.Namespace) -> None:
 
 
 CASES: dict[str, Callable[[argparse.Namespace], None]] = {
-    case.__name__: case for case in [peers, scale, workers, latency, kernel, latvia, huge]
+    case.__name__: case for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, huge]
 }
 
 
@@ -173,7 +213,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the median of")
-    parser.add_argument("--register", type=Path, help="for peers, workers and huge: a register laid out as synth's")
+    parser.add_argument("--register", type=Path, help="a register laid out as synth's, in place of 1.52 or 85 million")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {', '.join(unknown)}")

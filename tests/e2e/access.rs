@@ -12,8 +12,8 @@ const ROLES: [&str; 3] = ["reader", "submitter", "admin"];
 /// The least role that each RPC needs.
 const RULES: [(&str, &str); 3] = [
     ("reader", "GetJob ListJobs WatchJob DownloadResult ListSchedules ServerReflectionInfo"),
-    ("submitter", "CheckFile UploadFile SubmitJob CancelJob RetryJob TriggerSchedule"),
-    ("admin", "DeleteJob ExplainPerson CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule"),
+    ("submitter", "CheckFile UploadFile UploadInParts UploadPart SubmitJob CancelJob RetryJob TriggerSchedule"),
+    ("admin", "ImportFile DeleteJob ExplainPerson CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule"),
 ];
 
 fn server(folder: &std::path::Path, arguments: &str) -> Outcome {

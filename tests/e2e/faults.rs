@@ -90,7 +90,7 @@ fn kill_in_every_stage(cluster: &Cluster, job: &str) -> BTreeSet<String> {
 fn a_worker_killed_in_any_stage_of_the_index_is_recovered() {
     let cluster = without_workers("");
     let job = submit(&cluster, "--shards 2");
-    let stages = ["split", "parse", "link", "relatives", "score", "export"];
+    let stages = ["split", "parse", "link", "relatives", "inherit", "score", "export"];
     let tasks = stages
         .into_iter()
         .flat_map(|stage| [stage.to_owned(), format!("merge of {stage}")])
@@ -138,14 +138,9 @@ fn a_frozen_workers_commit_is_refused_and_the_merge_runs_once() {
         [&victim.process, &cluster.workers[0]].map(|worker| worker.lines_with(&["merge of score", "task done"]).len());
     assert_eq!(merges, [0, 1]);
     cluster.wait_until_closed(&job);
-    assert_eq!(
-        cluster
-            .files(&format!("store/jobs/{job}"))
-            .iter()
-            .filter(|file| file.to_string_lossy().ends_with("-state"))
-            .count(),
-        1
-    );
+    // One for each layer of the state: the linked persons, their mothers' places and their scores.
+    let kept = cluster.files(&format!("store/jobs/{job}"));
+    assert_eq!(kept.iter().filter(|file| file.to_string_lossy().ends_with("-state")).count(), 3);
 }
 
 /// Makes a file take long to read, by adding gzip members that hold nothing.
@@ -228,7 +223,7 @@ fn corrupt(cluster: &Cluster, folder: &str, ending: &str) {
 fn corrupt_working_data_is_recomputed() {
     let cluster = Cluster::embedded();
     assert_gives(&cluster, EXAMPLE, "index");
-    for (ending, shards) in [("-blocks", 1), ("-answers", 1), ("-records", 2)] {
+    for (ending, shards) in [("-persons", 1), ("-inherited", 1), ("-rows", 2)] {
         corrupt(&cluster, "store/cache", ending);
         assert!(
             assert_finishes(&cluster, &submit(&cluster, &format!("--shards {shards}")))

@@ -54,6 +54,20 @@ fn each_step_of_the_family_rule_reads_the_one_before() {
     }
 }
 
+#[test]
+fn one_street_in_two_towns_is_two_addresses_and_an_unknown_place_replaces_none() {
+    let cluster = Cluster::embedded();
+    let persons = "person_id,sex,birth_date,place,mother_id,address,score
+        mother,F,1980-01-01,Tartu,,Kesk 1,1
+        away,M,2010-01-01,Valga,mother,Kesk 1,1
+        unplaced,F,1980-01-01,,,Pikk 2,1
+        placed,M,2010-01-01,Valga,unplaced,Lai 3,1";
+    cluster.write("all.csv", persons.lines().map(|line| format!("{}\n", line.trim())).collect::<String>());
+    cluster.job("recalculate --year 2016 --persons all.csv --previous all.csv --signs signs.csv --weights simple --place-rule family --with-persons csv --out out");
+    let place = |id: &str| cluster.table("out/persons.csv").one(&format!("person_id={id}")).text("place").to_owned();
+    assert_eq!([place("away"), place("placed")], ["Tartu", "Valga"]);
+}
+
 /// The rule written plainly, for everyone at once. `run` has the statuses, and `places` the register rule's places.
 fn family_places(cluster: &Cluster, run: &str, places: &str) -> BTreeMap<String, String> {
     let by_id = |name: &str| {
@@ -76,6 +90,13 @@ fn family_places(cluster: &Cluster, run: &str, places: &str) -> BTreeMap<String,
     for step in 1..=3 {
         let before = homes.clone();
         let address = |id: &str| before.get(id).map_or("", |home| home.0.as_str());
+        let place = |id: &str| before.get(id).map_or("", |home| home.1.as_str());
+        let together = |one: &str, other: &str| {
+            let places = [place(one), place(other)];
+            !address(one).is_empty()
+                && address(one) == address(other)
+                && (places[0] == places[1] || places.contains(&""))
+        };
         let can_host = |id: &&str| !address(id).is_empty() && cell(id, "institution") != "1";
         for (id, home) in homes.iter_mut().filter(|(id, _)| resident(id) && cell(id, "institution") != "1") {
             let [mother, father, spouse] = ["mother_id", "father_id", "spouse_id"].map(|column| cell(id, column));
@@ -88,22 +109,24 @@ fn family_places(cluster: &Cluster, run: &str, places: &str) -> BTreeMap<String,
             let with_father = |other: &&str| {
                 (cell(other, "mother_id"), cell(other, "father_id")) == (id, spouse)
                     && child(other)
-                    && address(other) == address(spouse)
+                    && together(other, spouse)
             };
             let hosts = match step {
                 1 if home.0.is_empty() => [vec![spouse, mother, father], children].concat(),
-                2 if child(id) && (home.0.is_empty() || address(mother) != home.0 && address(father) != home.0) => {
+                2 if child(id) && !together(id, mother) && !together(id, father) => {
                     let grandparents = [mother, father]
                         .into_iter()
                         .flat_map(|parent| [cell(parent, "mother_id"), cell(parent, "father_id")]);
                     [mother, father].into_iter().chain(grandparents).filter(|relative| resident(relative)).collect()
                 }
-                3 if cell(id, "sex") == "F" && address(spouse) != home.0 && children.iter().any(with_father) => {
+                3 if cell(id, "sex") == "F" && !together(id, spouse) && children.iter().any(with_father) => {
                     vec![spouse]
                 }
                 _ => Vec::new(),
             };
-            hosts.into_iter().find(can_host).into_iter().for_each(|host| *home = before[host].clone());
+            if let Some(host) = hosts.into_iter().find(can_host) {
+                *home = (address(host).into(), if place(host).is_empty() { place(id) } else { place(host) }.into());
+            }
         }
     }
     homes.into_iter().map(|(id, home)| (id, home.1)).collect()

@@ -13,8 +13,10 @@ mod faults;
 mod formats;
 mod households;
 mod invented;
+mod layout;
 mod life_tables;
 mod limits;
+mod links;
 mod migration;
 mod model;
 mod plans;
@@ -30,6 +32,7 @@ mod schedules;
 mod service;
 mod stored;
 mod telemetry;
+mod uploads;
 
 use residex_tests::{Cluster, assert_same_results, data};
 

@@ -41,6 +41,21 @@ fn a_fit_job_scores_like_its_table() {
 }
 
 #[test]
+fn a_sign_that_is_named_like_a_variable_stays_a_sign() {
+    let cluster = Cluster::embedded();
+    let score = |model: &str, out: &str| {
+        cluster.job(&format!("{EXAMPLE} --method logit --model {model} --with-persons csv --out {out}"));
+    };
+    score(&cluster.job(FIT), "plain");
+    cluster.write("signs.csv", cluster.read("signs.csv").replace("pension", "age=65+"));
+    score(&cluster.job(&format!("{FIT} --out fit")), "job");
+    cluster.table("fit/model.csv").one("variable=sign=age=65+");
+    score("fit/model.csv", "file");
+    assert_same_results(&cluster.path("file"), &cluster.path("job"));
+    assert_eq!(cluster.read("job/population.csv"), cluster.read("plain/population.csv"));
+}
+
+#[test]
 fn a_variable_that_cannot_be_fitted_is_named() {
     let cluster = Cluster::embedded();
     cluster.fails(&format!("{FIT} --variables age=77"), &["constant", "`age=77`"]);

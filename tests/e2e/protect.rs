@@ -66,3 +66,30 @@ fn the_noise_depends_on_the_persons_and_the_secret_and_nothing_else() {
     assert_ne!(run(&Cluster::embedded(), 1), own);
     unset.fails(&format!("{EXAMPLE} --protect --protect-variance 0.5"), &["impossible", "a count of 1"]);
 }
+
+#[test]
+fn a_persons_noise_follows_them_through_changes_of_id() {
+    let cluster = with_secret("a");
+    let register = |prefix: &str| {
+        let person =
+            |n: u32| format!("{prefix}{n},{},{}-01-01,{},1\n", ["M", "F"][n as usize % 2], 1950 + n % 13, n % 7);
+        format!("person_id,sex,birth_date,place,score\n{}", (0..900).map(person).collect::<String>())
+    };
+    let changes = |old: &str, new: &str| (0..900).map(|n| format!("{old}{n},{new}{n}\n")).collect::<String>();
+    ["a", "b", "c"].into_iter().for_each(|prefix| cluster.write(&format!("{prefix}.csv"), register(prefix)));
+    cluster.write("ab.csv", format!("old_id,new_id\n{}", changes("a", "b")));
+    cluster.write("bc.csv", format!("old_id,new_id\n{}", changes("b", "c")));
+    cluster.write("abc.csv", format!("old_id,new_id\n{}{}", changes("a", "b"), changes("b", "c")));
+    let run = |year: u32, persons: &str, previous: &str| {
+        format!(
+            "recalculate --year {year} --persons {persons} --previous {previous} --signs signs.csv --weights simple --stability 1"
+        )
+    };
+
+    let unchanged = protected(&cluster, &run(2017, "a.csv", "a.csv"));
+    assert_ne!(protected(&cluster, &run(2017, "c.csv", "c.csv")), unchanged);
+    assert_eq!(protected(&cluster, &run(2017, "c.csv", "b.csv --id-changes abc.csv")), unchanged);
+    // The second year is not told of the first year's changes.
+    let first = cluster.job(&run(2016, "b.csv", "a.csv --id-changes ab.csv"));
+    assert_eq!(protected(&cluster, &run(2017, "c.csv", &format!("{first} --id-changes bc.csv --shards 3"))), unchanged);
+}

@@ -1,8 +1,14 @@
 //! What a release stored must open in every later one. The archive is never made anew.
 
+use std::time::Duration;
+
+use residex_queue::backend::Redis;
+use residex_queue::{Decision, Queue, Report, Submission};
 use residex_tests::{Cluster, assert_same_results, data};
 
-use crate::{EXAMPLE, assert_gives};
+use crate::faults::{assert_finishes, submit, without_workers};
+use crate::queue::{next, worker};
+use crate::{EXAMPLE, assert_gives, block_on};
 
 #[test]
 fn format_1_opens_whole_from_its_queue_and_from_its_store_alone() {
@@ -25,8 +31,37 @@ fn format_1_opens_whole_from_its_queue_and_from_its_store_alone() {
         let why = cluster.ok(&format!("explain --run name:final {}", person.text("person_id")));
         assert_eq!(why["score"], person.number("score"));
 
-        cluster.run("jobs results name:index --out then").succeeded();
+        for run in ["index", "final"] {
+            cluster.run(&format!("jobs results name:{run} --out {run}")).succeeded();
+            let next = EXAMPLE.replace("2016", "2017") + " --weights simple --with-persons csv --shards 3";
+            cluster.job(&format!("{} --out stored", next.replace("previous.csv", &format!("name:{run}"))));
+            let saved = data("register/expected").join(run.replace("final", "calibrate")).join("persons.csv");
+            cluster.job(&format!("{} --out saved", next.replace("previous.csv", saved.to_str().unwrap())));
+            assert_same_results(&cluster.path("stored"), &cluster.path("saved"));
+        }
+
         cluster.job(&format!("{EXAMPLE} --protect --out now"));
-        assert_eq!(cluster.read("now/population_protected.csv"), cluster.read("then/population_protected.csv"));
+        assert_eq!(cluster.read("now/population_protected.csv"), cluster.read("index/population_protected.csv"));
     }
+}
+
+#[test]
+fn a_job_of_an_earlier_method_version_is_taken_over_once_its_workers_are_gone() {
+    let mut cluster = without_workers("");
+    let queue = Queue::new(Redis::new(&cluster.redis().url(), &Default::default()).unwrap());
+    let model = submit(&cluster, "").parse().unwrap();
+    let old_worker = worker(Duration::from_secs(1));
+    let job = block_on(async {
+        let spec = queue.get(model).await.unwrap().submission.spec;
+        let job = queue.submit(Submission::new(spec, old_worker.method_version), u64::MAX).await.unwrap().id();
+        let stage = Decision::Stage { name: "of the old release".into(), input: "unknown".into(), parts: 2 };
+        queue.commit(&next(&queue, old_worker.lease).await, &Report::Decided(stage)).await.unwrap();
+        queue.heartbeat(&old_worker, Some(Duration::from_secs(600))).await.unwrap();
+        cluster.add_worker("");
+        assert_finishes(&cluster, &model.to_string());
+        assert_eq!(queue.get(job).await.unwrap().submission.method_version, old_worker.method_version);
+        queue.heartbeat(&old_worker, None).await.unwrap();
+        job
+    });
+    assert!(assert_finishes(&cluster, &job.to_string()).contains("the release that began the job is gone"));
 }

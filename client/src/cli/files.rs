@@ -71,23 +71,6 @@ pub struct Reading {
     sheet: Vec<String>,
 }
 
-const ROLES: [&str; 14] = [
-    "persons",
-    "previous",
-    "signs",
-    "events",
-    "places",
-    "overrides",
-    "id-changes",
-    "truth",
-    "weights",
-    "model",
-    "mirror",
-    "deaths",
-    "population",
-    "undercount",
-];
-
 type Setter = fn(&mut ReadOptions, &str) -> Result<(), &'static str>;
 
 impl Reading {
@@ -145,6 +128,6 @@ fn scope<'a>(value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String
     let by_role = value
         .split_once(':')
         .map(|(role, rest)| (role.replace('_', "-"), rest))
-        .filter(|(role, _)| ROLES.contains(&&**role));
+        .filter(|(role, _)| residex_proto::KINDS.iter().any(|kind| kind.files.contains(&&**role)));
     by_path.or(by_role).map_or((None, value), |(scope, rest)| (Some(scope), rest))
 }

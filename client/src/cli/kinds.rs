@@ -79,3 +79,23 @@ impl Kind {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kind_in_the_api_has_a_subcommand_with_a_flag_for_each_file_and_job() {
+        let program = Kind::augment_subcommands(clap::Command::new("residex"));
+        for kind in residex_proto::KINDS.iter().filter(|kind| kind.name != "plan") {
+            let command = program.find_subcommand(kind.name).expect(kind.name);
+            for flag in kind.files.iter().chain(kind.jobs) {
+                assert!(
+                    command.get_arguments().any(|argument| argument.get_long() == Some(flag)),
+                    "{} --{flag}",
+                    kind.name
+                );
+            }
+        }
+    }
+}

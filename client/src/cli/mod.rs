@@ -121,7 +121,8 @@ impl Session {
             let server = self.local.insert(LocalServer::start(&self.global.data).await?);
             return Ok(Client::connect_with(&server.url, &Credentials::default().with_token(&server.token))
                 .await?
-                .with_patience(Duration::ZERO));
+                .with_patience(Duration::ZERO)
+                .with_shared_disk());
         }
         let traceparent = std::env::var("TRACEPARENT").unwrap_or_default();
         match Client::connect_with(&self.global.server, &self.global.access.credentials()?).await {

@@ -4,7 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::flows::{Flows, Migration};
 use crate::migration::{Direction, Target};
-use crate::{Facts, Override, Person, Rank, Score, Status, Ties};
+use crate::{Facts, Group, Override, Person, Rank, Score, Status, Ties};
+
+/// How many flows calibration aims at: each group's emigration and immigration.
+pub const FLOWS: usize = 2 * Group::COUNT;
+
+/// The position of one group's one flow among [`FLOWS`].
+pub fn flow_index(group: Group, direction: Direction) -> usize {
+    2 * group.index() + direction as usize
+}
 
 /// The flow in which someone is an unregistered migrant with no override.
 #[inline]
@@ -69,9 +77,10 @@ impl Goal {
 }
 
 impl Adjustment {
-    /// Moves a [`candidate`] in this flow, if their rank is among those to move.
-    pub fn apply(&self, direction: Direction, person: &mut Person, id: &[u8]) {
-        let (Some(last), rank) = (self.last, Rank::of(person.score, id)) else { return };
+    /// Moves a [`candidate`] in this flow, if their rank is among those to move. `hash` is their id's.
+    pub fn apply(&self, direction: Direction, person: &mut Person, hash: u64) {
+        let Some(last) = self.last else { return };
+        let rank = Rank { score: person.score, hash };
         person.status = match direction {
             Direction::Emigration if rank <= last => Status::Resident,
             Direction::Immigration if rank >= last => Status::NonResident,

@@ -92,7 +92,7 @@ mod tests {
     use super::*;
 
     fn failed(start: u64, births: u64, vanished: u64, unused_rows: u64, shown_now: u64) -> Vec<Check> {
-        let mut tally = Tally::new(2016, 1);
+        let mut tally = Tally::of_nobody(2016, 1);
         (tally.by_group[0].start, tally.by_group[0].births, tally.by_group[0].deaths) = (start, births, 1);
         tally.vanished = vanished;
         let shown = |persons| BTreeMap::from([("work".to_owned(), persons)]);

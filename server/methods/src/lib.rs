@@ -3,8 +3,10 @@
 //! Everything that is summed across persons is a whole number, so partial results merge exactly and no figure
 //! depends on row order, shard count or processor.
 
+mod balance;
 pub mod calibration;
 pub mod checks;
+pub mod cube;
 mod date;
 mod decimal;
 pub mod evaluation;

@@ -1,4 +1,4 @@
-//! One person's year. [`Person`] is stored byte for byte, so its layout and every number here are part of a format.
+//! One person's year. Its fields are stored as columns, so the number of every variant and fact is part of a format.
 
 use std::ops::BitOr;
 
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::place::PlaceSource;
 use crate::{Date, Place, Score};
 
-/// The hash that orders persons in storage and breaks ties of rank.
+/// The hash that chooses a person's bucket and breaks ties of rank.
 #[inline]
 pub fn id_hash(id: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(id)
@@ -141,6 +141,11 @@ impl Group {
         Group(sex as u8 * 101 + age.min(Self::OLDEST) as u8)
     }
 
+    /// The inverse of [`index`](Self::index).
+    pub(crate) fn at(index: usize) -> Group {
+        Group(index as u8)
+    }
+
     pub fn all() -> impl Iterator<Item = Group> {
         (0..Self::COUNT as u8).map(Group)
     }
@@ -160,8 +165,7 @@ impl Group {
 }
 
 /// What a run knows of one person, from the start of the reference year to its end.
-#[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Person {
     pub birth: Date,
     /// [`Date::NONE`] for the living.

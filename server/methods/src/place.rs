@@ -57,6 +57,17 @@ pub enum PlaceSource {
     WithHusband = 10,
 }
 
+impl PlaceSource {
+    /// Whether the place is the registered or else the census place: what a child can take from its mother.
+    #[inline]
+    pub fn is_own(self) -> bool {
+        matches!(self, PlaceSource::Register | PlaceSource::Census)
+    }
+}
+
+/// From this age on, nobody takes their mother's place.
+pub const ADULT_AGE: u32 = 18;
+
 /// The `register` rule takes the first place that exists: one's own, a minor's mother's, last year's.
 impl Person {
     /// Applies the rule as far as one person's rows go.
@@ -71,18 +82,8 @@ impl Person {
             candidates.into_iter().find(|(place, _)| place.is_known()).unwrap_or((Place::UNKNOWN, PlaceSource::None));
     }
 
-    /// The registered or else the census place: what a child can take from its mother.
-    #[inline]
-    pub fn own_place(&self) -> Option<Place> {
-        matches!(self.place_source, PlaceSource::Register | PlaceSource::Census).then_some(self.end_place)
-    }
-
     #[inline]
     pub fn needs_mothers_place(&self, year: i32) -> bool {
-        self.own_place().is_none() && self.age(year) < 18
-    }
-
-    pub fn take_mothers_place(&mut self, place: Place) {
-        (self.end_place, self.place_source) = (place, PlaceSource::Mother);
+        !self.place_source.is_own() && self.age(year) < ADULT_AGE
     }
 }

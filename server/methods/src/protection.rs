@@ -3,8 +3,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Group, Place};
-
 /// The limits of the noise.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Noise {
@@ -27,7 +25,7 @@ pub struct Infeasible(u64);
 /// Persons, and the sum of their keys modulo 2³².
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cell {
-    pub count: u64,
+    pub count: u32,
     pub key: u32,
 }
 
@@ -35,29 +33,6 @@ impl std::ops::AddAssign for Cell {
     fn add_assign(&mut self, other: Cell) {
         self.count += other.count;
         self.key = self.key.wrapping_add(other.key);
-    }
-}
-
-/// Cells by place and group. A place takes no room until someone is counted in it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct KeyedCells(Vec<Vec<Cell>>);
-
-impl KeyedCells {
-    pub fn new(places: usize) -> KeyedCells {
-        KeyedCells(vec![Vec::new(); places])
-    }
-
-    pub fn add(&mut self, place: Place, group: Group, cell: Cell) {
-        let groups = &mut self.0[place.index()];
-        groups.resize(Group::COUNT, Cell::default());
-        groups[group.index()] += cell;
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (Place, Group, Cell)> {
-        let places = (0..).map(Place).zip(&self.0);
-        places
-            .flat_map(|(place, groups)| Group::all().zip(groups).map(move |(group, &cell)| (place, group, cell)))
-            .filter(|(_, _, cell)| cell.count > 0)
     }
 }
 
@@ -80,7 +55,7 @@ impl NoiseTable {
 
     /// The count to publish. An empty cell stays empty.
     pub fn perturb(&self, cell: Cell) -> u64 {
-        let Some(row) = (cell.count.min(self.0.len() as u64) as usize).checked_sub(1) else { return 0 };
+        let Some(row) = (cell.count as usize).min(self.0.len()).checked_sub(1) else { return 0 };
         let (mut left, mut chosen) = (f64::from(cell.key) / 2_f64.powi(32), 0);
         for &(change, probability) in &self.0[row] {
             (left, chosen) = (left - probability, change);
@@ -88,7 +63,7 @@ impl NoiseTable {
                 break;
             }
         }
-        cell.count.saturating_add_signed(chosen)
+        u64::from(cell.count).saturating_add_signed(chosen)
     }
 }
 
@@ -123,8 +98,8 @@ mod tests {
     use super::*;
 
     /// The changes that evenly spread keys give.
-    fn changes(table: &NoiseTable, count: u64) -> Vec<i64> {
-        (0..1 << 16).map(|key| table.perturb(Cell { count, key: key << 16 }) as i64 - count as i64).collect()
+    fn changes(table: &NoiseTable, count: u32) -> Vec<i64> {
+        (0..1 << 16).map(|key| table.perturb(Cell { count, key: key << 16 }) as i64 - i64::from(count)).collect()
     }
 
     #[test]
@@ -137,7 +112,7 @@ mod tests {
                 let moment = |power| changes.iter().map(|change| change.pow(power)).sum::<i64>() as f64 / 65536.0;
                 assert!(moment(1).abs() < 1e-3 && (moment(2) - noise.variance).abs() < 1e-3, "{count}");
                 let hidden = 1..i64::from(noise.smallest_count);
-                assert!(changes.iter().all(|change| !hidden.contains(&(count as i64 + change))));
+                assert!(changes.iter().all(|change| !hidden.contains(&(i64::from(count) + change))));
                 assert!(changes.iter().all(|change| change.abs() <= noise.largest_change.into()));
             }
         }

@@ -1,21 +1,16 @@
+//! The order in which persons with equal claims are taken. It depends on nothing but their scores and ids.
+
 use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Score, id_hash};
+use crate::Score;
 
 /// Orders persons by score, highest first, and then by the hash of their id. The least rank is the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rank {
     pub score: Score,
     pub hash: u64,
-}
-
-impl Rank {
-    #[inline]
-    pub fn of(score: Score, id: &[u8]) -> Rank {
-        Rank { score, hash: id_hash(id) }
-    }
 }
 
 impl Ord for Rank {

@@ -1,3 +1,5 @@
+//! Signs of life, as one bit for each person and sign.
+
 use serde::{Deserialize, Serialize};
 
 /// The most distinct signs of life that a run takes.

@@ -246,7 +246,8 @@ pub struct Job {
 }
 
 impl Job {
-    pub(crate) fn new(submission: Submission, now: Millis) -> Job {
+    /// A job that no queue has seen yet.
+    pub fn new(submission: Submission, now: Millis) -> Job {
         Job {
             format: FORMAT,
             submission,

@@ -70,6 +70,8 @@ pub enum Report {
     Failed(Failure),
     /// The worker is shutting down, through no fault of the task.
     Released,
+    /// The job's method version has no worker left. It starts over with this one.
+    Outdated(u32),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -200,6 +202,11 @@ impl Transition {
             // Closing never gives up: the store must get the record in the end.
             (Work::Close, Report::Stumbled(_)) => self.back_off(task),
             (Work::Close, _) => {}
+            (_, Report::Outdated(method_version)) => {
+                self.job.submission.method_version = method_version;
+                self.tell("the release that began the job is gone, so the job starts over".into());
+                self.enter(State::Deciding(None), [Work::Decide]);
+            }
             (Work::Decide, Report::Decided(decision)) => self.decided(decision),
             (Work::Part(part), Report::Done(output)) => self.part_done(part, output),
             (_, Report::Stumbled(cause)) if task.retries < MAX_RETRIES => {

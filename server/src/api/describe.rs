@@ -10,7 +10,7 @@ use residex_queue::{Child, End, Event, Failure, FailureKind, Job, JobId, Millis,
 use super::Api;
 
 use super::status::{Refusal, unreadable};
-use crate::jobs::{self, Outcome};
+use residex_jobs::Outcome;
 
 pub fn time(millis: Millis) -> Timestamp {
     Timestamp { seconds: (millis / 1000) as i64, nanos: (millis % 1000 * 1_000_000) as i32 }
@@ -81,7 +81,7 @@ fn record(job: &Job) -> Result<v1::Job, Refusal> {
     };
     let mut described = v1::Job {
         id: job.id().to_string(),
-        spec: Some(jobs::spec_of(job).map_err(unreadable)?),
+        spec: Some(residex_jobs::spec_of(job).map_err(unreadable)?),
         name: job.submission.name.as_ref().map(|name| name.text.clone()).unwrap_or_default(),
         create_time: Some(time(job.created)),
         start_time: job.started.map(time),
@@ -110,7 +110,7 @@ fn record(job: &Job) -> Result<v1::Job, Refusal> {
 }
 
 fn outcome(outcome: Outcome) -> v1::Outcome {
-    let file = |file: jobs::ResultFile| v1::ResultFile {
+    let file = |file: residex_jobs::ResultFile| v1::ResultFile {
         name: file.name,
         size: file.size,
         hash: file.hash,

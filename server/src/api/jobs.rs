@@ -11,9 +11,9 @@ use super::describe::Lineage;
 use super::status::{Refusal, answer, unreadable};
 use super::streams::Stream;
 use crate::access::{Caller, Role};
-use crate::jobs::{self, Invalid};
-use crate::store::BlockingStore;
 use crate::telemetry;
+use residex_engine::store::BlockingStore;
+use residex_jobs::Invalid;
 
 const DEFAULT_PAGE: u32 = 50;
 const LONGEST_PAGE: u32 = 200;
@@ -21,10 +21,10 @@ const LONGEST_PAGE: u32 = 200;
 const PAGE_BYTES: usize = 1 << 20;
 
 impl Api {
-    async fn outcome(&self, job: &str) -> Result<(JobId, jobs::Outcome), Refusal> {
+    async fn outcome(&self, job: &str) -> Result<(JobId, residex_jobs::Outcome), Refusal> {
         let job = self.find(job).await?;
         let unfinished = QueueError::WrongState { id: job.id(), state: job.state.name(), needs: "has no results" };
-        Ok((job.id(), jobs::Outcome::of(&job).map_err(unreadable)?.ok_or(unfinished)?))
+        Ok((job.id(), residex_jobs::Outcome::of(&job).map_err(unreadable)?.ok_or(unfinished)?))
     }
 }
 
@@ -39,7 +39,7 @@ impl JobService for Api {
         telemetry::continue_trace(&span, &["traceparent", "tracestate"].into_iter().filter_map(header).collect());
         let submit = async {
             let job = self.submit(&Caller::of(&request)?, request.into_inner()).await?;
-            let no_worker = !job.has_ended() && self.node.queue.workers(job.submission.method_version).await? == 0;
+            let no_worker = !job.has_ended() && !self.node.has_worker_for(&job).await?;
             Ok(SubmitJobResponse { job: Some(self.describe(&job).await?), no_worker })
         };
         self.calls.track_future(answer(submit).instrument(span)).await
@@ -115,7 +115,8 @@ impl JobService for Api {
             let (id, outcome) = self.outcome(&job).await?;
             caller.audit("explain", id);
             let store = BlockingStore::new(&self.node.store, CancellationToken::new());
-            let explained = tokio::task::spawn_blocking(move || jobs::explain(&store, &outcome, &person_id)).await;
+            let explained =
+                tokio::task::spawn_blocking(move || residex_jobs::explain(&store, &outcome, &person_id)).await;
             let explanation = explained.map_err(|_| Status::internal("the explanation panicked"))??;
             Ok(ExplainPersonResponse { explanation: Some(explanation) })
         })

@@ -9,6 +9,7 @@ mod status;
 mod streams;
 mod submit;
 mod upkeep;
+mod uploads;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -47,6 +48,8 @@ struct Api {
     node: Node,
     options: Arc<config::Api>,
     inbox: Option<Inbox>,
+    /// The one caller is the user who started the server, so it may read their files.
+    private: bool,
     tokens: Arc<Tokens>,
     health: HealthReporter,
     /// Room for uploads, downloads and watches.
@@ -86,13 +89,14 @@ impl Api {
 
 /// Serves until the node stops and its calls have ended, or the drain is over.
 pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::Result<impl Future<Output = ()>> {
-    let Setup { options, inbox, tokens, server, .. } = setup;
+    let Setup { options, inbox, private, tokens, server, .. } = setup;
     let (health, health_service) = tonic_health::server::health_reporter();
     let streams = Arc::new(Semaphore::new(options.max_streams as usize));
     let api = Api {
         node: node.clone(),
         options: options.into(),
         inbox,
+        private,
         tokens: tokens.into(),
         health,
         streams,

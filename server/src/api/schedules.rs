@@ -8,7 +8,7 @@ use tracing::Instrument;
 use super::status::{Refusal, answer, unreadable};
 use super::{Api, describe};
 use crate::access::Caller;
-use crate::jobs::{Invalid, request};
+use residex_jobs::{Invalid, request};
 
 const PAGE: usize = 200;
 

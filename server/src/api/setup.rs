@@ -13,6 +13,7 @@ pub struct Setup {
     pub addresses: Vec<SocketAddr>,
     pub(super) options: config::Api,
     pub(super) inbox: Option<Inbox>,
+    pub(super) private: bool,
     pub(super) tokens: Tokens,
     pub(super) server: Server,
 }
@@ -57,6 +58,6 @@ impl Setup {
         }
         let inbox =
             options.inbox.as_deref().map(|inbox| Inbox::open(inbox, serve.node.s3_endpoint.as_deref())).transpose()?;
-        Ok(Setup { addresses, options, inbox, tokens, server })
+        Ok(Setup { addresses, options, inbox, private: serve.private, tokens, server })
     }
 }

@@ -1,13 +1,14 @@
 //! Which status code each error gets. Clients repeat a call only after `UNAVAILABLE`.
 
+use residex_engine::uploads::{ImportError, PartsError};
 use residex_queue::QueueError;
 use tonic::{Code, Response, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::inbox::InboxError;
-use crate::jobs::{Invalid, Unexplained};
 use crate::node::NodeError;
-use crate::store::StoreError;
+use residex_engine::store::StoreError;
+use residex_jobs::{Invalid, Unexplained};
 
 /// A [`Status`] that the crates' errors convert to with `?`.
 #[derive(Debug)]
@@ -44,18 +45,35 @@ impl From<QueueError> for Refusal {
 
 impl From<StoreError> for Refusal {
     fn from(error: StoreError) -> Refusal {
-        Refusal(error.into())
-    }
-}
-
-impl From<StoreError> for Status {
-    fn from(error: StoreError) -> Status {
         let code = match error {
             StoreError::Missing(_) | StoreError::Damaged(_) | StoreError::TooNew(_) => Code::DataLoss,
             StoreError::Full => Code::ResourceExhausted,
             StoreError::Unavailable(_) | StoreError::Abandoned => Code::Unavailable,
         };
-        Status::new(code, error.to_string())
+        Refusal(Status::new(code, error.to_string()))
+    }
+}
+
+impl From<PartsError> for Refusal {
+    fn from(error: PartsError) -> Refusal {
+        let code = match error {
+            PartsError::Store(error) => return error.into(),
+            PartsError::BadPartSize | PartsError::NoSuchPart(_) => Code::InvalidArgument,
+            PartsError::NotOpen => Code::NotFound,
+            PartsError::Incomplete(_) => Code::DataLoss,
+        };
+        Refusal(Status::new(code, error.to_string()))
+    }
+}
+
+impl From<ImportError> for Refusal {
+    fn from(error: ImportError) -> Refusal {
+        let code = match error {
+            ImportError::Store(error) => return error.into(),
+            ImportError::TooLarge(_) => Code::ResourceExhausted,
+            ImportError::Changing | ImportError::Unreadable(_) => Code::FailedPrecondition,
+        };
+        Refusal(Status::new(code, error.to_string()))
     }
 }
 

@@ -11,8 +11,8 @@ use tonic::Status;
 
 use super::status::Refusal;
 use super::{Api, describe};
-use crate::jobs::ResultFile;
-use crate::store::StoreError;
+use residex_engine::store::StoreError;
+use residex_jobs::ResultFile;
 
 /// A watcher is woken by each event. This only bounds how late it sees a job that was deleted or restored.
 const WATCH_WAIT: Duration = Duration::from_secs(1);
@@ -68,7 +68,7 @@ impl Api {
             let events = self.node.queue.events(id, after, wait).await?;
             let caught_up = events.last().is_none_or(|last| last.number >= job.events);
             if events.is_empty() && !job.has_ended() {
-                let no_worker = self.node.queue.workers(job.submission.method_version).await? == 0;
+                let no_worker = !self.node.has_worker_for(&job).await?;
                 if !std::mem::replace(&mut deserted, no_worker) && no_worker {
                     sender.send(WatchJobResponse { no_worker, ..WatchJobResponse::default() }).await?;
                 }

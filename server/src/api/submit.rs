@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use futures::{StreamExt, TryStreamExt};
 use prost::Message;
 use residex_proto::v1::job_spec::Kind;
 use residex_proto::v1::{self, JobSpec, SubmitJobRequest, input_file};
@@ -11,13 +12,14 @@ use tonic::Status;
 use super::Api;
 use super::status::{Refusal, unreadable};
 use crate::access::{Caller, Role};
-use crate::engine::METHOD_VERSION;
-use crate::jobs::{self, Invalid, request};
-use crate::store::uploads::is_hash;
 use crate::{archive, inbox, telemetry};
+use residex_engine::METHOD_VERSION;
+use residex_engine::uploads::is_hash;
+use residex_jobs::{Invalid, request};
 
 /// Keeps a job's record small in the queue, and a page of jobs inside a message.
 const LARGEST_SPEC: usize = 512 << 10;
+const COPIES_AT_ONCE: usize = 4;
 
 /// A plan's steps, or the one job, with each one's label.
 fn parts(spec: &mut JobSpec) -> Vec<(String, &mut JobSpec)> {
@@ -75,13 +77,8 @@ impl Api {
     /// Checks that the caller may read what the job reads, and get what it gives.
     pub(super) async fn authorise(&self, caller: &Caller, request: &SubmitJobRequest) -> Result<(), Refusal> {
         let mut spec = request.spec.clone().unwrap_or_default();
-        let with_persons = |part: &JobSpec| match &part.kind {
-            Some(Kind::Recalculate(job)) => job.with_persons != 0,
-            Some(Kind::Calibrate(job)) => job.with_persons != 0,
-            _ => false,
-        };
-        if parts(&mut spec).iter().any(|(_, part)| with_persons(part)) {
-            caller.require(Role::Admin, "--with-persons")?;
+        if let Some(option) = parts(&mut spec).iter().find_map(|(_, part)| residex_jobs::person_level_option(part)) {
+            caller.require(Role::Admin, option)?;
         }
         for (role, file) in spec.references().files {
             match &file.source {
@@ -109,7 +106,7 @@ impl Api {
         if spec.encoded_len() > LARGEST_SPEC {
             return Err(Invalid::new("spec", format!("is larger than the limit of {LARGEST_SPEC} bytes")).into());
         }
-        jobs::validate(&spec)?;
+        residex_jobs::validate(&spec)?;
         for (role, file) in spec.references().files {
             match &file.source {
                 Some(input_file::Source::InboxPath(_)) if self.inbox.is_none() => {
@@ -151,7 +148,7 @@ impl Api {
 
     /// Replaces names of existing jobs by their ids, which it returns.
     async fn pin_jobs(&self, spec: &mut JobSpec) -> Result<Vec<JobId>, Refusal> {
-        let (inner, mut builds_on) = (jobs::inner_references(spec)?, BTreeSet::new());
+        let (inner, mut builds_on) = (residex_jobs::inner_references(spec)?, BTreeSet::new());
         for (at, (_, part)) in parts(spec).into_iter().enumerate() {
             for (_, reference) in part.references().jobs {
                 if inner.get(at).is_some_and(|inner| inner.contains(reference)) {
@@ -171,18 +168,21 @@ impl Api {
 
     /// Copies each inbox file once, so that all steps read the same bytes.
     async fn pin_files(&self, parts: Vec<&mut JobSpec>) -> Result<(), Refusal> {
-        let mut pinned = BTreeMap::<String, String>::new();
-        let files: Vec<&mut v1::InputFile> =
-            parts.into_iter().flat_map(|part| part.references().files).map(|(_, file)| file).collect();
-        for file in files {
-            let (Some(input_file::Source::InboxPath(path)), Some(inbox)) = (&file.source, &self.inbox) else {
-                continue;
-            };
-            if !pinned.contains_key(path) {
-                pinned.insert(path.clone(), inbox.pin(path, &self.node.store, self.upload_limit()).await?);
-            }
-            file.pinned_hash.clone_from(&pinned[path]);
-        }
+        let Some(inbox) = &self.inbox else { return Ok(()) };
+        let inbox_path = |file: &v1::InputFile| match &file.source {
+            Some(input_file::Source::InboxPath(path)) => Some(path.clone()),
+            _ => None,
+        };
+        let files = parts.into_iter().flat_map(|part| part.references().files);
+        let files: Vec<_> = files.filter_map(|(_, file)| Some((inbox_path(file)?, file))).collect();
+        let mut seen = BTreeSet::new();
+        let paths: Vec<String> =
+            files.iter().map(|(path, _)| path.clone()).filter(|path| seen.insert(path.clone())).collect();
+        let copies = futures::stream::iter(paths).map(|path| async {
+            inbox.pin(&path, &self.node.store, self.upload_limit()).await.map(|hash| (path, hash))
+        });
+        let pinned: BTreeMap<String, String> = copies.buffered(COPIES_AT_ONCE).try_collect().await?;
+        files.into_iter().for_each(|(path, file)| file.pinned_hash.clone_from(&pinned[&path]));
         Ok(())
     }
 
@@ -191,7 +191,8 @@ impl Api {
             let needs = "only a job that failed or was cancelled can be retried";
             return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
         }
-        let (kept, mut spec) = (self.node.queue.settle_children(job).await?, jobs::spec_of(job).map_err(unreadable)?);
+        let (kept, mut spec) =
+            (self.node.queue.settle_children(job).await?, residex_jobs::spec_of(job).map_err(unreadable)?);
         let to_run = parts(&mut spec).into_iter().filter(|(label, _)| !kept.iter().any(|child| child.label == *label));
         self.pin_files(to_run.map(|(_, part)| part).collect()).await?;
         let job = self.node.queue.retry(job, Opaque(spec.encode_to_vec()), kept).await?;

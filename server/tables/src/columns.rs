@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::file::Row;
+use crate::row::Row;
 use crate::{Fault, Faults, Flaw, ReadOptions, cell};
 
 /// The columns of a kind of table. Each is its standard name, then any other names for it, joined by `|`.
@@ -24,6 +24,11 @@ fn standard_name(names: &'static str) -> &'static str {
 impl Schema {
     fn all(&self) -> impl Iterator<Item = &'static str> {
         self.required.iter().chain(self.optional).copied()
+    }
+
+    /// The standard names, the required ones first.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.required.iter().chain(self.optional).map(|names| standard_name(names))
     }
 
     /// Where a column stands in a header: more than one place if it is repeated.

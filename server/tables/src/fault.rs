@@ -1,3 +1,5 @@
+//! What is wrong with a file: where, why, and what to do. Faults of one kind are counted together.
+
 use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
@@ -43,6 +45,18 @@ impl Fault {
 
     pub fn at(self, line: u64) -> Fault {
         Fault { lines: vec![line], ..self }
+    }
+
+    /// The fault of so many rows, which have these lines if they have any.
+    pub fn in_rows(self, count: u64, mut lines: Vec<u64>) -> Fault {
+        lines.sort_unstable();
+        lines.truncate(LINES_SHOWN);
+        Fault { count, lines, ..self }
+    }
+
+    /// The fault of a part of a file, once it is known how many lines come before that part.
+    pub(crate) fn further_down(self, lines: u64) -> Fault {
+        Fault { lines: self.lines.iter().map(|line| line + lines).collect(), ..self }
     }
 
     pub fn in_column(self, column: &str) -> Fault {

@@ -1,8 +1,8 @@
-//! Reads the files that statistics offices have, and writes result tables.
+//! Reads the files that statistics offices have, and writes tables, workbooks and pages.
 //!
 //! Reading has three layers, and every input table goes through all of them:
 //!
-//! 1. [`file`] turns any accepted way of saving a file into rows of text cells, in pieces that parse independently.
+//! 1. [`file`] turns any accepted way of saving a file into rows or batches of cells.
 //! 2. [`cell`] turns one cell into a value.
 //! 3. [`register`] (one row per person) and the modules for small tables say which columns a table has.
 //!
@@ -15,10 +15,14 @@ mod fault;
 pub mod file;
 pub mod model;
 mod options;
+pub mod page;
+mod person_id;
 pub mod places;
 pub mod register;
+mod row;
 pub mod weights;
 pub mod write;
 
 pub use fault::{Fault, Faults, Flaw, ReadError};
 pub use options::{Limits, ReadOptions};
+pub use person_id::{IdSlice, IdVec, PersonId};

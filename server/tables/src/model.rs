@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use residex_methods::logit::{Model, Term, Variable};
+use residex_methods::logit::{INTERCEPT_NAMES, Model, Term, Variable};
 
 use crate::aggregate::Age;
 use crate::columns::Schema;
@@ -30,6 +30,7 @@ pub fn variable(name: &str) -> Result<Variable, Flaw> {
         "place" => Variable::Place(value.into()),
         "county" => Variable::County(value.into()),
         "parent" => Variable::Parent(cell::normal_name(value)),
+        "sign" if Variable::is_reserved(&cell::normal_name(value)) => Variable::Sign(cell::normal_name(value)),
         _ => Variable::Sign(cell::normal_name(name)),
     })
 }
@@ -51,7 +52,7 @@ pub fn read(input: &Input, raw: bool) -> Result<Whole<Model>, ReadError> {
         let named = cells.required(name, |text| variable(&cell::label(text)));
         let numbers =
             (cells.required(coefficient, cell::real), cells.optional(mean, cell::real), cells.optional(sd, cell::real));
-        let is_intercept = matches!(&named, Some(Variable::Sign(name)) if ["intercept", "(intercept)", "_cons"].contains(&name.as_str()));
+        let is_intercept = INTERCEPT_NAMES.contains(&cell::normal_name(&cell::label(cells.text(name))).as_str());
         let scale = match (numbers.1?, numbers.2?) {
             _ if is_intercept => Ok((0.0, 1.0)),
             (Some(mean), Some(sd)) if sd >= 1e-9 => Ok((mean, sd)),
@@ -82,4 +83,26 @@ pub fn read(input: &Input, raw: bool) -> Result<Whole<Model>, ReadError> {
         (raw && standardised).then(|| "--raw-coefficients is given, but the file's means and sds are used".to_owned()),
     );
     Ok(Whole { content: Model::new(intercept.coefficient, terms.into_values().collect()), rows: table.rows, notes })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::row;
+    use crate::write::ResultTable;
+
+    #[test]
+    fn every_variable_reads_back_as_itself_whatever_a_sign_is_called() {
+        let names =
+            "work age=65+ sex=male place=1 county=x parent=work intercept _cons na none sign=x sign=age=3 =1+1 a,b";
+        let signs = names.split(' ').flat_map(|name| [Variable::Sign(name.into()), Variable::Parent(name.into())]);
+        let variables = signs.chain([Variable::Age(65, None), Variable::Place("1".into())]);
+        let terms = variables.map(|variable| Term { variable, coefficient: 1.0, mean: 0.5, sd: 0.5 });
+        let model = Model::new(2.0, terms.collect());
+
+        let mut table = ResultTable::new("model", "variable,coefficient,mean,sd");
+        table.push(row!["intercept", 2.0, "", ""]);
+        model.terms.iter().for_each(|term| table.push(row![term.variable.to_string(), 1.0, 0.5, 0.5]));
+        assert_eq!(read(&Input::from_bytes(table.to_csv()), false).unwrap().content, model);
+    }
 }

@@ -2,9 +2,9 @@
 
 use bytes::Bytes;
 use residex_tables::aggregate::{self, Undercount};
-use residex_tables::file::{Input, Layout};
-use residex_tables::register::Table;
-use residex_tables::{Limits, model, places, weights};
+use residex_tables::file::Input;
+use residex_tables::register::{Layout, Summing, Table};
+use residex_tables::{Limits, PersonId, model, places, weights};
 
 /// Parquet and xlsx are decoded by libraries whose panics Residex catches, but which would stop the fuzzer.
 fn input(bytes: &[u8], piece_bytes: usize) -> Option<Input> {
@@ -13,14 +13,23 @@ fn input(bytes: &[u8], piece_bytes: usize) -> Option<Input> {
         .then(|| Input { limits, ..Input::from_bytes(bytes.to_vec()) })
 }
 
-/// The ids and lines of a table that has no faults.
-fn rows(input: &Input, table: Table) -> Option<Vec<(Vec<u8>, u64)>> {
-    let (mut kept, mut rows) = (Vec::<Bytes>::new(), Vec::new());
-    let layout = Layout::split(input, table, &mut kept).ok()?;
-    let mut parse = |piece| layout.parse(input, &kept, piece, |id, line, _| rows.push((id.to_vec(), line)));
-    let faulty =
-        (0..layout.pieces()).filter(|&piece| !parse(piece).is_ok_and(|summary| summary.faults.is_empty())).count();
-    (faulty == 0).then_some(rows)
+/// The ids of a table that has no faults, and their lines where the table keeps them.
+fn rows(input: &Input, table: Table) -> Option<(Vec<Vec<u8>>, Vec<u64>)> {
+    let mut kept = Vec::<Bytes>::new();
+    for divide in [Layout::split, Layout::survey] {
+        let layout = divide(input, table, &mut kept).ok()?;
+        let pieces = (0..layout.pieces()).map(|piece| layout.parse(input, &kept, piece));
+        let pieces = pieces.collect::<Result<Vec<_>, _>>().ok()?;
+        let mut summing = Summing::new(&layout);
+        pieces.iter().for_each(|piece| summing.add(piece.summary.clone()));
+        let Some(summary) = summing.finish() else { continue };
+        let text = |id: PersonId| id.with_text(<[u8]>::to_vec);
+        let ids = pieces.iter().flat_map(|piece| piece.ids.as_slice().iter().map(text));
+        let numbered = pieces.iter().zip(&summary.pieces);
+        let lines = numbered.flat_map(|(piece, at)| piece.lines.iter().map(|&line| at.first_line + u64::from(line)));
+        return summary.faults.is_empty().then(|| (ids.collect(), lines.collect()));
+    }
+    panic!("a surveyed file asked to be surveyed");
 }
 
 /// # Panics

@@ -2,7 +2,7 @@
 
 use super::Parameters;
 use crate::decimal::BILLION;
-use crate::{Score, SignSets, Weight};
+use crate::{MAX_SIGNS, Score, SignSets, Weight};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Path {
@@ -50,17 +50,40 @@ impl Sums {
     }
 }
 
+/// The vector path has 32 bits a person, so it sums each weight's lowest bits apart from the rest.
+const LOW_BITS: u32 = 20;
+const _: () = assert!(MAX_SIGNS << LOW_BITS <= 1 << 31, "the low parts of all weights must sum within 31 bits");
+
+/// The summed weights of every subset of three signs. Each part fills one register, where a look-up reads no memory.
+#[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only the vector path reads it"))]
+struct Triple {
+    high: [i32; 8],
+    low: [i32; 8],
+}
+
+impl Triple {
+    fn new(weights: &[Weight]) -> Triple {
+        let sums: [i64; 8] = std::array::from_fn(|subset| {
+            let shown = weights.iter().enumerate().filter(|(sign, _)| subset >> sign & 1 == 1);
+            shown.map(|(_, weight)| weight.billionths()).sum()
+        });
+        Triple {
+            high: sums.map(|sum| (sum >> LOW_BITS) as i32),
+            low: sums.map(|sum| (sum & ((1 << LOW_BITS) - 1)) as i32),
+        }
+    }
+}
+
 /// `d`, `g` and the weights, prepared for many persons.
 pub struct Recursion {
     stability: i64,
     sign_rate: i64,
+    /// These two have an entry for each 32 signs.
     sums: Vec<Sums>,
+    triples: Vec<Vec<Triple>>,
     /// The largest size that a person's sum of weights can have, in billionths.
     largest_sum: i64,
 }
-
-/// Everyone's word for 32 signs, with those signs' sums.
-type Column<'a> = (&'a Sums, &'a [u32]);
 
 impl Recursion {
     pub fn new(parameters: &Parameters, weights: &[Weight]) -> Recursion {
@@ -68,6 +91,7 @@ impl Recursion {
             stability: parameters.stability.billionths(),
             sign_rate: parameters.sign_rate.billionths(),
             sums: weights.chunks(32).map(Sums::new).collect(),
+            triples: weights.chunks(32).map(|weights| weights.chunks(3).map(Triple::new).collect()).collect(),
             largest_sum: weights.iter().map(|weight| weight.billionths().abs()).sum(),
         }
     }
@@ -79,9 +103,9 @@ impl Recursion {
     /// If `signs` is not for as many persons as `scores`.
     pub fn advance(&self, path: Path, scores: &mut [Score], signs: &SignSets) {
         assert_eq!(scores.len(), signs.persons(), "each person has one score and one set of signs");
-        let columns: Vec<Column> = self.sums.iter().zip(signs.columns()).collect();
-        let vector = path == Path::Vector && self.largest_sum < 1 << 51;
-        let done = if vector { self.advance_vectors(scores, &columns) } else { 0 };
+        let columns: Vec<(&Sums, &[u32])> = self.sums.iter().zip(signs.columns()).collect();
+        let vector = path == Path::Vector && self.largest_sum < 1 << (30 + LOW_BITS);
+        let done = if vector { self.advance_vectors(scores, signs) } else { 0 };
         for (row, score) in scores.iter_mut().enumerate().skip(done) {
             *score = self.advance_one(*score, columns.iter().map(|(sums, words)| sums.of(words[row])).sum());
         }
@@ -98,16 +122,16 @@ impl Recursion {
     /// Advances as many persons as fill whole vectors, and returns their number.
     #[cfg(target_arch = "x86_64")]
     #[expect(unsafe_code, reason = "calling a function that is compiled for AVX2")]
-    fn advance_vectors(&self, scores: &mut [Score], columns: &[Column]) -> usize {
+    fn advance_vectors(&self, scores: &mut [Score], signs: &SignSets) -> usize {
         if !is_x86_feature_detected!("avx2") {
             return 0;
         }
         // SAFETY: the processor has AVX2, which is all that the function requires.
-        unsafe { avx2::advance(self.stability, self.sign_rate, scores, columns) }
+        unsafe { avx2::advance(self, scores, signs) }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
-    fn advance_vectors(&self, _scores: &mut [Score], _columns: &[Column]) -> usize {
+    fn advance_vectors(&self, _scores: &mut [Score], _signs: &SignSets) -> usize {
         0
     }
 }
@@ -120,44 +144,61 @@ mod avx2 {
 
     use bytemuck::cast;
 
-    use super::{BILLION, Column, Score};
+    use super::{BILLION, LOW_BITS, Recursion, Score, SignSets};
 
-    /// 1.5 × 2⁵²: adding an integer under 2⁵¹ to its bits adds that integer to its value.
-    const SHIFT: f64 = 6_755_399_441_055_744.0;
+    /// The vectors of eight persons that share each load of a table.
+    const VECTORS: usize = 4;
+    const PERSONS: usize = 8 * VECTORS;
 
     #[target_feature(enable = "avx2")]
-    pub(super) fn advance(stability: i64, sign_rate: i64, scores: &mut [Score], columns: &[Column]) -> usize {
-        let (d, g) = (_mm256_set1_pd(stability as f64 / 1e9), _mm256_set1_pd(sign_rate as f64 / 1e9));
-        let shift = _mm256_set1_pd(SHIFT);
-        let estimate = |previous: __m128i, sums: __m256i| {
-            let sums = _mm256_sub_pd(_mm256_castsi256_pd(_mm256_add_epi64(sums, _mm256_castpd_si256(shift))), shift);
-            let value = _mm256_add_pd(_mm256_mul_pd(_mm256_cvtepi32_pd(previous), d), _mm256_mul_pd(sums, g));
+    pub(super) fn advance(recursion: &Recursion, scores: &mut [Score], signs: &SignSets) -> usize {
+        let columns: Vec<_> = signs.columns().map(|words| words.as_chunks::<PERSONS>().0).collect();
+        let (batches, _) = scores.as_chunks_mut::<PERSONS>();
+        for (number, scores) in batches.iter_mut().enumerate() {
+            let mut high = [_mm256_setzero_si256(); VECTORS];
+            let mut low = high;
+            for (triples, words) in recursion.triples.iter().zip(&columns) {
+                let mut words: [__m256i; VECTORS] = cast(words[number]);
+                for triple in triples {
+                    for at in 0..VECTORS {
+                        high[at] =
+                            _mm256_add_epi32(high[at], _mm256_permutevar8x32_epi32(cast(triple.high), words[at]));
+                        low[at] = _mm256_add_epi32(low[at], _mm256_permutevar8x32_epi32(cast(triple.low), words[at]));
+                        words[at] = _mm256_srli_epi32::<3>(words[at]);
+                    }
+                }
+            }
+            for (at, scores) in scores.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                *scores = cast(next_scores(recursion, cast(*scores), high[at], low[at]));
+            }
+        }
+        batches.len() * PERSONS
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn next_scores(recursion: &Recursion, previous: __m256i, high: __m256i, low: __m256i) -> __m256i {
+        let Recursion { stability, sign_rate, .. } = *recursion;
+        let times = |values: __m256d, factor: f64| _mm256_mul_pd(values, _mm256_set1_pd(factor));
+        let estimate = |halves: [__m128i; 3]| {
+            let [previous, high, low] = halves.map(|half| _mm256_cvtepi32_pd(half));
+            let sums = _mm256_add_pd(times(high, f64::from(1 << LOW_BITS)), low);
+            let value = _mm256_add_pd(times(previous, stability as f64 / 1e9), times(sums, sign_rate as f64 / 1e9));
             _mm256_cvttpd_epi32(_mm256_min_pd(_mm256_max_pd(value, _mm256_set1_pd(-2.0)), _mm256_set1_pd(1e9 + 2.0)))
         };
+        let truncated = _mm256_set_m128i(
+            estimate([previous, high, low].map(|vector| _mm256_extracti128_si256::<1>(vector))),
+            estimate([previous, high, low].map(|vector| _mm256_castsi256_si128(vector))),
+        );
         let all = |value: i64| _mm256_set1_epi32(value as i32);
-        let (vectors, _) = scores.as_chunks_mut::<8>();
-        for (number, scores) in vectors.iter_mut().enumerate() {
-            let previous: __m256i = cast(*scores);
-            let (mut low, mut high) = (_mm256_setzero_si256(), _mm256_setzero_si256());
-            for (sums, words) in columns {
-                let [first, second]: [__m256i; 2] = cast(words.as_chunks::<8>().0[number].map(|word| sums.of(word)));
-                (low, high) = (_mm256_add_epi64(low, first), _mm256_add_epi64(high, second));
-            }
-            let truncated = _mm256_set_m128i(
-                estimate(_mm256_extracti128_si256::<1>(previous), high),
-                estimate(_mm256_castsi256_si128(previous), low),
-            );
-            let low_halves = _mm256_shuffle_ps::<0b10_00_10_00>(cast(low), cast(high));
-            let wrapped_sums = _mm256_permute4x64_epi64::<0b11_01_10_00>(cast(low_halves));
-            let total = _mm256_add_epi32(
-                _mm256_mullo_epi32(previous, all(stability)),
-                _mm256_mullo_epi32(wrapped_sums, all(sign_rate)),
-            );
-            let remainder = _mm256_sub_epi32(total, _mm256_mullo_epi32(truncated, all(BILLION)));
-            let rounded = _mm256_sub_epi32(truncated, _mm256_cmpgt_epi32(remainder, all(BILLION / 2 - 1)));
-            *scores = cast(_mm256_min_epi32(_mm256_max_epi32(rounded, all(0)), all(BILLION)));
-        }
-        vectors.len() * 8
+        let wrapped_sums = _mm256_add_epi32(_mm256_slli_epi32::<{ LOW_BITS as i32 }>(high), low);
+        let total = _mm256_add_epi32(
+            _mm256_mullo_epi32(previous, all(stability)),
+            _mm256_mullo_epi32(wrapped_sums, all(sign_rate)),
+        );
+        let remainder = _mm256_sub_epi32(total, _mm256_mullo_epi32(truncated, all(BILLION)));
+        let rounded = _mm256_sub_epi32(truncated, _mm256_cmpgt_epi32(remainder, all(BILLION / 2 - 1)));
+        _mm256_min_epi32(_mm256_max_epi32(rounded, all(0)), all(BILLION))
     }
 }
 

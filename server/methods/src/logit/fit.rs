@@ -3,6 +3,8 @@
 //! The steps are taken on the raw 0/1 variables, where a person touches only the few that hold. Standardising is a
 //! change of scale, made at the end. Column 0 is the intercept, and variable `v` is column `v + 1`.
 
+use std::ops::ControlFlow;
+
 use serde::{Deserialize, Serialize};
 
 use super::linear::Cholesky;
@@ -160,55 +162,72 @@ pub struct Fit {
     pub steps: usize,
 }
 
-/// `outcomes` counts the sample's non-residents and residents. `sum` evaluates the sample at some coefficients, and
-/// may stop the fit with an error of its own.
-pub fn fit<E>(
-    variables: usize,
-    outcomes: [u64; 2],
-    mut sum: impl FnMut(&[f64]) -> Result<Sums, E>,
-) -> Result<Result<Fit, Unfittable>, E> {
-    if outcomes.contains(&0) {
-        return Ok(Err(Unfittable::OneOutcome));
+/// Where the search for the maximum stands between two passes over the sample.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Search {
+    /// The coefficients to sum the sample at next.
+    pub point: Vec<f64>,
+    /// The step that led there.
+    step: Vec<f64>,
+    steps: usize,
+    /// The log-likelihood with the intercept alone, and the highest so far.
+    null: f64,
+    best: f64,
+}
+
+impl Search {
+    /// `outcomes` counts the sample's non-residents and residents.
+    ///
+    /// # Errors
+    ///
+    /// One of them is 0.
+    pub fn start(variables: usize, outcomes: [u64; 2]) -> Result<Search, Unfittable> {
+        if outcomes.contains(&0) {
+            return Err(Unfittable::OneOutcome);
+        }
+        let mut point = vec![0.0; variables + 1];
+        point[0] = libm::log(outcomes[1] as f64 / outcomes[0] as f64);
+        Ok(Search { step: vec![0.0; point.len()], point, steps: 0, null: 0.0, best: f64::NEG_INFINITY })
     }
-    let mut point = vec![0.0; variables + 1];
-    point[0] = libm::log(outcomes[1] as f64 / outcomes[0] as f64);
-    let (mut step, mut null, mut best) = (vec![0.0; point.len()], 0.0, f64::NEG_INFINITY);
-    for steps in 1..=MOST_STEPS {
-        let sums = sum(&point)?;
-        if steps == 1 {
-            null = sums.log_likelihood();
-            if let Some(fault) = degenerate(&sums) {
-                return Ok(Err(fault));
-            }
+
+    /// Takes one step, given the sample's sums at the point.
+    ///
+    /// # Errors
+    ///
+    /// The sums show that there is no estimate.
+    pub fn advance(mut self, sums: &Sums) -> Result<ControlFlow<Fit, Search>, Unfittable> {
+        self.steps += 1;
+        if self.steps == 1 {
+            self.null = sums.log_likelihood();
+            degenerate(sums).map_or(Ok(()), Err)?;
         }
-        if sums.log_likelihood() < best - NEGLIGIBLE_GAIN {
-            step.iter_mut().for_each(|step| *step /= 2.0);
-            point.iter_mut().zip(&step).for_each(|(value, step)| *value -= step);
-            continue;
+        if sums.log_likelihood() < self.best - NEGLIGIBLE_GAIN {
+            self.step.iter_mut().for_each(|step| *step /= 2.0);
+            self.point.iter_mut().zip(&self.step).for_each(|(value, step)| *value -= step);
+        } else if let Some(fit) = self.newton_step(sums)? {
+            return Ok(ControlFlow::Break(fit));
         }
-        best = sums.log_likelihood();
-        let information =
-            match Cholesky::new(point.len(), |row, column| sums.information[triangle(row, column)] as f64 / UNIT) {
-                Ok(information) => information,
-                Err(found) if steps == 1 => {
-                    return Ok(Err(Unfittable::Collinear(found.column - 1, beyond(1e-6, &found.multiples))));
-                }
-                Err(_) => return Ok(Err(Unfittable::Separating(beyond(RUNAWAY_STEP, &step)))),
-            };
+        if self.steps < MOST_STEPS { Ok(ControlFlow::Continue(self)) } else { Err(Unfittable::NotConverged) }
+    }
+
+    /// The fit, if this step was too short to matter.
+    fn newton_step(&mut self, sums: &Sums) -> Result<Option<Fit>, Unfittable> {
+        self.best = sums.log_likelihood();
+        let entry = |row, column| sums.information[triangle(row, column)] as f64 / UNIT;
+        let information = Cholesky::new(self.point.len(), entry).map_err(|found| match self.steps {
+            1 => Unfittable::Collinear(found.column - 1, beyond(1e-6, &found.multiples)),
+            _ => Unfittable::Separating(beyond(RUNAWAY_STEP, &self.step)),
+        })?;
         let gradient = || sums.gradient.iter().map(|&slope| slope as f64 / UNIT);
-        step = information.solve(gradient());
-        let (length, gain) =
-            (step.iter().fold(0.0, |most, step| step.abs().max(most)), information.inverse_form(gradient()));
-        if length > RUNAWAY_STEP && gain < NEGLIGIBLE_GAIN {
-            return Ok(Err(Unfittable::Separating(beyond(RUNAWAY_STEP, &step))));
+        self.step = information.solve(gradient());
+        let length = self.step.iter().fold(0.0, |most, step| step.abs().max(most));
+        if length > RUNAWAY_STEP && information.inverse_form(gradient()) < NEGLIGIBLE_GAIN {
+            return Err(Unfittable::Separating(beyond(RUNAWAY_STEP, &self.step)));
         }
-        step.iter_mut().for_each(|step| *step *= (LONGEST_STEP / length).min(1.0));
-        point.iter_mut().zip(&step).for_each(|(value, step)| *value += step);
-        if length < CONVERGED_STEP {
-            return Ok(Ok(standardise(&point, &sums, &information, null, steps)));
-        }
+        self.step.iter_mut().for_each(|step| *step *= (LONGEST_STEP / length).min(1.0));
+        self.point.iter_mut().zip(&self.step).for_each(|(value, step)| *value += step);
+        Ok((length < CONVERGED_STEP).then(|| standardise(&self.point, sums, &information, self.null, self.steps)))
     }
-    Ok(Err(Unfittable::NotConverged))
 }
 
 /// The variables whose columns have a value of this size.
@@ -261,14 +280,19 @@ mod tests {
 
     /// Each cell has its variables, its non-residents and its residents.
     fn fit_cells(variables: usize, cells: &[(&[usize], u64, u64)]) -> Result<Fit, Unfittable> {
-        let sum = |coefficients: &[f64]| {
-            let mut summer = Summer::new(coefficients);
+        let outcomes = [cells.iter().map(|cell| cell.1).sum(), cells.iter().map(|cell| cell.2).sum()];
+        let mut search = Search::start(variables, outcomes)?;
+        loop {
+            let mut summer = Summer::new(&search.point);
             for &(holding, absent, resident) in cells {
                 (0..absent + resident).for_each(|person| summer.add(person < resident, holding.iter().copied()));
             }
-            Ok::<_, ()>(summer.finish())
-        };
-        fit(variables, [cells.iter().map(|cell| cell.1).sum(), cells.iter().map(|cell| cell.2).sum()], sum).unwrap()
+            let sums = summer.finish();
+            match search.advance(&sums)? {
+                ControlFlow::Break(fit) => return Ok(fit),
+                ControlFlow::Continue(next) => search = next,
+            }
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@ mod linear;
 mod model;
 
 pub use design::{Design, Indicator};
-pub use model::{Model, Term, Variable};
+pub use model::{INTERCEPT_NAMES, Model, Term, Variable};
 use serde::{Deserialize, Serialize};
 
 use crate::{Facts, Person, Rank, Score, SignSets, Status, Ties};
@@ -83,11 +83,11 @@ impl Threshold {
         self.last.map_or(Score::ONE, |last| last.score)
     }
 
-    /// Gives someone of this group their status. `score` is `None` outside the frame.
+    /// Gives someone of this group their status. `hash` is their id's, and `score` is `None` outside the frame.
     #[inline]
-    pub fn classify(&self, ties: Ties, person: &mut Person, id: &[u8], score: Option<Score>) {
+    pub fn classify(&self, ties: Ties, person: &mut Person, hash: u64, score: Option<Score>) {
         let resident = score.is_some_and(|score| match ties {
-            Ties::Split => self.last.is_some_and(|last| Rank::of(score, id) <= last),
+            Ties::Split => self.last.is_some_and(|last| Rank { score, hash } <= last),
             Ties::Published => score > self.score(),
         });
         person.settle_start(START_THRESHOLD);

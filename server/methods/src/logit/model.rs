@@ -1,3 +1,5 @@
+//! A model and its variables. Two variables never have the same name, whatever a sign is called.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -18,9 +20,25 @@ pub enum Variable {
     Parent(String),
 }
 
+/// The names that a model's table may give its intercept.
+pub const INTERCEPT_NAMES: [&str; 3] = ["intercept", "(intercept)", "_cons"];
+
+impl Variable {
+    /// Whether a sign's bare name would be read as something else, so that a model must write `sign=NAME`.
+    pub fn is_reserved(name: &str) -> bool {
+        const NO_VALUE: [&str; 11] = ["na", "null", "\\n", ".", "n/a", "#n/a", "nan", "nat", "<na>", "none", "(null)"];
+        match name.split_once('=') {
+            Some(("sign", rest)) => Variable::is_reserved(rest),
+            Some((kind, _)) => ["sex", "age", "place", "county", "parent"].contains(&kind),
+            None => INTERCEPT_NAMES.contains(&name) || NO_VALUE.contains(&name),
+        }
+    }
+}
+
 impl fmt::Display for Variable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Variable::Sign(sign) if Variable::is_reserved(sign) => write!(f, "sign={sign}"),
             Variable::Sign(sign) => f.write_str(sign),
             Variable::Sex(sex) => write!(f, "sex={}", sex.name()),
             Variable::Age(first, None) => write!(f, "age={first}+"),

@@ -7,7 +7,8 @@ use residex_methods::migration::{Partner, Report};
 use super::labels::{self, is_total};
 use super::reshape::{self, Tidy};
 use crate::columns::{Cells, Schema};
-use crate::file::{Input, Row, Whole};
+use crate::file::{Input, Whole};
+use crate::row::Row;
 use crate::{Fault, Flaw, ReadError, cell};
 
 /// The ISO code, where the European Union's own differs.

@@ -6,7 +6,8 @@ use super::age::Age;
 use super::labels::{self, is_gap, is_total};
 use crate::cell::{self, Numbers};
 use crate::columns::{Columns, Fit, Schema, header_key};
-use crate::file::{Grid, Input, Row};
+use crate::file::{Grid, Input};
+use crate::row::Row;
 use crate::{Faults, ReadError};
 
 pub(super) struct Tidy {

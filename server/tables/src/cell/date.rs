@@ -1,9 +1,15 @@
+//! Dates in the forms that exports have. The order of day and month is never guessed.
+
+use std::ops::Range;
 use std::str::FromStr;
 
 use residex_methods::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::Flaw;
+
+/// A birth date outside these is a placeholder for "unknown".
+pub const BIRTH_YEARS: Range<i32> = 1800..2200;
 
 const NOT_A_DATE: Flaw = Flaw::new("not a date", "write it as 2015-12-31, or name its form with --date-format");
 const NO_SUCH_DAY: Flaw =
@@ -125,14 +131,20 @@ pub fn order_evidence(cell: &[u8]) -> Option<Option<DateOrder>> {
     })
 }
 
+/// A real day that is written just like `2015-12-31`.
 #[inline(always)]
-pub fn date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
-    if let [y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2] = *cell
-        && let (Some(year), Some(month), Some(day)) = (number(&[y1, y2, y3, y4]), number(&[m1, m2]), number(&[d1, d2]))
-    {
-        return Date::new(year as i32, month, day).ok_or(NO_SUCH_DAY);
+pub fn iso_date(cell: &[u8]) -> Option<Date> {
+    let [y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2] = *cell else { return None };
+    let digits = u64::from_le_bytes([y1, y2, y3, y4, m1, m2, d1, d2]) ^ 0x3030_3030_3030_3030;
+    if (digits | digits.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080 != 0 {
+        return None;
     }
-    other_date(cell, format)
+    let [century, _, year, _, month, _, day, _] = (digits * 10 + (digits >> 8)).to_le_bytes();
+    Date::new(i32::from(century) * 100 + i32::from(year), month.into(), day.into())
+}
+
+pub fn date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
+    iso_date(cell).map_or_else(|| other_date(cell, format), Ok)
 }
 
 fn other_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
@@ -166,7 +178,7 @@ fn other_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
 #[inline]
 pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
     match date(cell, format.map(|format| DateFormat { short_year: false, ..format })) {
-        Ok(date) if (1800..2200).contains(&date.year()) => Ok(date),
+        Ok(date) if BIRTH_YEARS.contains(&date.year()) => Ok(date),
         Ok(_) => {
             Err(Flaw::new("the birth date is not between 1800 and 2199", "replace the placeholder by a real date"))
         }

@@ -6,9 +6,10 @@ mod number;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-pub use date::{DateFormat, DateOrder, birth_date, date, order_evidence, year};
+pub use date::{BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, iso_date, order_evidence, year};
 pub use number::{DecimalMark, Numbers, real, score, weight};
 use residex_methods::{Event, Override, Settlement, Sex, Status};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{Flaw, Limits};
 
@@ -33,7 +34,7 @@ pub fn is_missing(cell: &[u8]) -> bool {
 /// The form in which names of signs and columns are compared: lower case, with `_` for spaces and hyphens.
 pub fn normal_name(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c == '-').filter(|word| !word.is_empty());
-    words.map(str::to_lowercase).collect::<Vec<_>>().join("_")
+    words.map(str::to_lowercase).collect::<Vec<_>>().join("_").nfc().collect()
 }
 
 /// Drops the `.0` that a whole number gets from a program that held it as a float.
@@ -72,12 +73,18 @@ pub(crate) fn usual_spellings<'a>(texts: impl Iterator<Item = &'a str>) -> BTree
     spellings.into_iter().map(|(text, _)| (text.to_lowercase(), text.to_owned())).collect()
 }
 
+/// Whether a spreadsheet could take this text for a formula. Text that looks guarded is guarded too, so that
+/// removing one apostrophe always gives the original back.
+pub(crate) fn needs_guard(text: &[u8]) -> bool {
+    text.iter().find(|&&byte| byte != b'\'').is_some_and(|first| b"=+-@\t\r".contains(first))
+}
+
 /// Undoes the two ways of making a spreadsheet keep text as text: `="007"`, and the apostrophe before a formula.
 #[inline]
 fn unguarded(cell: &[u8]) -> &[u8] {
     match cell {
         [b'=', b'"', text @ .., b'"'] if !text.is_empty() => text,
-        [b'\'', text @ ..] if crate::write::needs_guard(text) => text,
+        [b'\'', text @ ..] if needs_guard(text) => text,
         _ => cell,
     }
 }

@@ -8,7 +8,7 @@ use super::source::{FETCH_BYTES, Input, Stream};
 use crate::{Fault, ReadError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Container {
+pub(crate) enum Container {
     Plain,
     Gzip,
     Parquet,
@@ -83,7 +83,7 @@ impl Container {
     }
 
     /// Streams the bytes that the container holds.
-    pub fn unpack(self, input: &Input, sink: &mut TextSink) -> Result<(), ReadError> {
+    pub(super) fn unpack(self, input: &Input, sink: &mut TextSink) -> Result<(), ReadError> {
         let limit = input.limits.unpacked_bytes;
         let mut unpacked = 0;
         let mut pass_on = |chunk: &[u8]| {

@@ -12,7 +12,7 @@ use super::xlsx;
 use crate::{Fault, Limits, ReadError};
 
 /// Whole records of valid UTF-8.
-pub(super) struct Run<'a> {
+pub(crate) struct Run<'a> {
     pub text: &'a [u8],
     pub dialect: Dialect,
     pub first_line: u64,
@@ -20,7 +20,7 @@ pub(super) struct Run<'a> {
     pub offset: Option<u64>,
 }
 
-pub(super) trait RunSink {
+pub(crate) trait RunSink {
     /// Takes the header, and says whether it is a row of data after all.
     fn start(&mut self, header: &Header) -> Result<bool, ReadError>;
     fn run(&mut self, run: Run) -> Result<(), ReadError>;
@@ -42,7 +42,7 @@ struct Cutter<'a> {
 ///
 /// Text is tried as UTF-8 first, even against `--encoding`. That option covers all of a job's files, and text in a
 /// code page is hardly ever valid UTF-8.
-pub(super) fn cut(
+pub(crate) fn cut(
     input: &Input,
     container: Container,
     judge: &Judge,
@@ -135,7 +135,7 @@ impl Cutter<'_> {
 }
 
 /// `partial` text may end inside a character.
-fn check_text(text: &[u8], first_line: u64, newline: u8, partial: bool) -> Result<(), Fault> {
+pub(super) fn check_text(text: &[u8], first_line: u64, newline: u8, partial: bool) -> Result<(), Fault> {
     let line = |at: usize| first_line + memchr_iter(newline, &text[..at]).count() as u64;
     if let Some(at) = memchr(0, text) {
         let remedy = "check that it is an undamaged text table, and name its encoding with --encoding";

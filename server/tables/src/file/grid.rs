@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 use super::container::{Container, too_large};
 use super::cut::{Run, RunSink, cut};
 use super::header::{Header, Judge};
-use super::layout::EXTRA_CELLS;
 use super::parquet::ParquetFile;
-use super::records::{Row, Span, composed};
+use super::records::{EXTRA_CELLS, composed};
 use super::{Input, Whole};
 use crate::columns::{Cells, Columns, Schema};
+use crate::row::{Row, Span};
 use crate::{Fault, Faults, Limits, ReadError};
 
 #[derive(Default)]
@@ -36,7 +36,7 @@ impl Grid {
                 (grid.header, grid.header_line) = (file.header(), 1);
                 let all: Vec<usize> = (0..grid.header.len()).collect();
                 let fits = |grid: &Grid| (grid.text.len() + grid.spans.len()) as u64 <= unpacked_bytes;
-                file.rows(0..file.row_count(), &all, &mut |row| {
+                file.rows(&all, &mut |row| {
                     grid.push(row);
                     if fits(&grid) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
                 })?;

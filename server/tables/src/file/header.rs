@@ -20,7 +20,7 @@ const BOM: &[u8] = b"\xef\xbb\xbf";
 pub(crate) type Judge<'a> = dyn Fn(&[String]) -> Fit + 'a;
 
 #[derive(Clone, Debug)]
-pub(super) struct Header {
+pub(crate) struct Header {
     pub dialect: Dialect,
     pub names: Vec<String>,
     pub fit: Fit,

@@ -1,24 +1,28 @@
-//! From a file, however it was saved, to rows of text cells.
+//! From a file, however it was saved, to rows or batches of cells.
 
+mod batch;
 mod container;
 mod cut;
 mod encoding;
 mod grid;
 mod header;
-mod layout;
 mod parquet;
 mod records;
 mod source;
-#[cfg(test)]
-mod tests;
+mod text;
 mod xlsx;
 
+pub(crate) use batch::{Batch, Cell, Ending, RawText, Reader, date_of};
+pub(crate) use container::Container;
+pub(crate) use cut::{Run, RunSink, cut};
 pub use encoding::by_label as encoding_by_label;
 pub(crate) use grid::Grid;
 pub use grid::no_rows;
-pub use layout::{Layout, Pieces};
-pub(crate) use records::Row;
+pub(crate) use header::Header;
+pub(crate) use parquet::ParquetFile;
+pub(crate) use records::Dialect;
 pub use source::{Input, Source};
+pub(crate) use text::TextStretch;
 
 pub use crate::columns::Notes;
 

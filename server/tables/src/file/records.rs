@@ -10,74 +10,31 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use wide::u8x16;
 
+use crate::row::{Row, Span};
 use crate::{Fault, Flaw, Limits};
 
-pub(super) const LONG_LINE: Flaw = Flaw::new(
+pub(crate) const LONG_LINE: Flaw = Flaw::new(
     "the line is longer than the limit of 1 MiB",
     "check that this is a text table, and that every quote that opens a cell is closed",
 );
 pub(super) const WIDE_LINE: Flaw =
     Flaw::new("the line has more than the limit of 4096 columns", "leave out the columns that are not needed");
+pub(super) const EXTRA_CELLS: Flaw = Flaw::new(
+    "the row has more cells than the header",
+    "put quotes around cells that contain the separator, such as numbers with a decimal comma",
+);
 const OPEN_QUOTE: Flaw = Flaw::new("a quote opens a cell and is never closed", "close it, or remove it");
 const AFTER_QUOTE: Flaw = Flaw::new(
     "text follows the quote that closes a cell",
     "write a quote inside a quoted cell as two quotes, and check that every quoted cell is closed",
 );
 
+/// What separates the cells and the records of one file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Dialect {
+pub(crate) struct Dialect {
     pub delimiter: u8,
     /// `\n`, or `\r` in a file that has no other line end. The `\r` of CRLF is trimmed as padding.
     pub newline: u8,
-}
-
-/// Where a cell starts and ends in its row's text.
-pub(super) type Span = (u32, u32);
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Row<'a> {
-    pub(super) text: &'a [u8],
-    pub(super) spans: &'a [Span],
-    /// The line on which the row starts, from 1.
-    pub line: u64,
-    /// Where the next row starts in the text being split. Past its end, if this row had no line end.
-    pub(super) next: usize,
-}
-
-impl<'a> Row<'a> {
-    pub fn width(&self) -> usize {
-        self.spans.len()
-    }
-
-    /// The cell without its padding. Cells past the row's end are empty.
-    #[inline(always)]
-    pub fn cell(&self, at: usize) -> &'a [u8] {
-        let cell = self.spans.get(at).map_or(&[][..], |&(start, end)| &self.text[start as usize..end as usize]);
-        match cell {
-            [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
-            _ => trimmed(cell),
-        }
-    }
-
-    pub fn str(&self, at: usize) -> &'a str {
-        str::from_utf8(self.cell(at)).unwrap_or("\u{fffd}")
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = &'a str> {
-        (0..self.width()).map(|at| self.str(at))
-    }
-
-    /// Whether the row is one that no table means as data: empty, or the ruler or row count of a database client.
-    pub fn is_filler(&self) -> bool {
-        let mut filled = self.cells().filter(|cell| !cell.is_empty());
-        let Some(first) = filled.next() else { return true };
-        let is_rule = |cell: &str| cell.len() >= 2 && cell.bytes().all(|byte| b"-+= ".contains(&byte));
-        if is_rule(first) {
-            return filled.all(|cell| is_rule(cell) || cell == "-");
-        }
-        let count = first.strip_prefix('(').map(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()));
-        count.is_some_and(|rest| rest.starts_with(" row") && rest.ends_with(')')) && filled.next().is_none()
-    }
 }
 
 /// Text with each accent joined to its letter. macOS and some databases write them apart, and both forms look alike.
@@ -87,15 +44,6 @@ pub(super) fn composed(text: &[u8]) -> Cow<'_, [u8]> {
         Some(text) => text.nfc().collect::<String>().into_bytes().into(),
         None => text.into(),
     }
-}
-
-fn trimmed(cell: &[u8]) -> &[u8] {
-    let cell = cell.trim_ascii();
-    if matches!(cell, [] | [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~']) {
-        return cell;
-    }
-    let padding = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}');
-    str::from_utf8(cell).map_or(cell, |text| text.trim_matches(padding).as_bytes())
 }
 
 impl Dialect {
@@ -113,6 +61,31 @@ impl Dialect {
             let found = bytes.simd_eq(wanted[0]) | bytes.simd_eq(wanted[1]) | bytes.simd_eq(wanted[2]);
             marks | u64::from(found.to_bitmask()) << (16 * lane)
         })
+    }
+
+    /// For text with no quotes: writes where each cell starts, and then where the last one's successor would.
+    /// Returns the number of cells that a separator ends. `starts` may be left longer than that.
+    pub fn cell_starts(self, text: &[u8], starts: &mut Vec<u32>) -> usize {
+        /// Marks that are written at a time, whether or not there are as many, since a branch on each costs more.
+        const STEP: usize = 8;
+        if starts.len() <= text.len() + STEP {
+            starts.resize(text.len() + STEP + 1, 0);
+        }
+        let mut cells = 0;
+        for block in (0..text.len()).step_by(64) {
+            let mut marks = self.marks(text, block);
+            let mut next = cells + 1;
+            cells += marks.count_ones() as usize;
+            while marks != 0 {
+                for start in &mut starts[next..next + STEP] {
+                    // The top bit changes no real mark, and spares a test for 0.
+                    *start = block as u32 + (marks | 1 << 63).trailing_zeros() + 1;
+                    marks &= marks.wrapping_sub(1);
+                }
+                next += STEP;
+            }
+        }
+        cells
     }
 
     /// Visits each record of `text`, which starts at `line` and is under 4 GiB.

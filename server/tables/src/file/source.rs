@@ -1,3 +1,5 @@
+//! Where a file's bytes come from. A failure of the storage is never reported as a fault of the file.
+
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,6 +12,11 @@ use crate::{Fault, Flaw, Limits, ReadError, ReadOptions};
 /// A file's bytes, wherever they are kept.
 pub trait Source: Send + Sync {
     fn size(&self) -> u64;
+
+    /// How many bytes are best read at a time from a long range.
+    fn stride(&self) -> u64 {
+        FETCH_BYTES
+    }
 
     /// # Errors
     ///

@@ -6,9 +6,9 @@ use std::ops::ControlFlow;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use zip::ZipArchive;
 
+use super::batch::write_float;
 use super::container::{TextSink, too_large};
 use super::header::{HEAD_BYTES, Header, Judge};
-use super::parquet::write_float;
 use super::records::{LONG_LINE, WIDE_LINE};
 use super::source::{FETCH_BYTES, Input, Stream};
 use crate::{Fault, Flaw, Limits, ReadError};

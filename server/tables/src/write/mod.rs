@@ -9,11 +9,7 @@ pub use persons::{PersonsFormat, PersonsRow, PersonsWriter};
 use residex_methods::{Score, Sex, Weight};
 pub use workbook::{Workbook, WorkbookError};
 
-/// Whether a spreadsheet could take this text for a formula. Text that looks guarded is guarded too, so that
-/// removing one apostrophe always gives the original back.
-pub(crate) fn needs_guard(text: &[u8]) -> bool {
-    text.iter().find(|&&byte| byte != b'\'').is_some_and(|first| b"=+-@\t\r".contains(first))
-}
+use crate::cell::needs_guard;
 
 fn guarded(text: &[u8]) -> Cow<'_, [u8]> {
     if needs_guard(text) { [b"'", text].concat().into() } else { text.into() }
@@ -114,7 +110,11 @@ pub struct ResultTable<'a> {
 impl<'a> ResultTable<'a> {
     /// `header` lists the columns with commas between them.
     pub fn new(name: &'static str, header: &'static str) -> Self {
-        ResultTable { name, columns: header.split(',').collect(), cells: Vec::new() }
+        ResultTable::with_columns(name, header.split(',').collect())
+    }
+
+    pub fn with_columns(name: &'static str, columns: Vec<&'static str>) -> Self {
+        ResultTable { name, columns, cells: Vec::new() }
     }
 
     /// # Panics
@@ -130,30 +130,27 @@ impl<'a> ResultTable<'a> {
         self.cells.chunks(self.columns.len())
     }
 
-    /// The table with a last column that has the same text in every row.
-    pub fn with_column(&self, name: &'static str, text: &'static str) -> ResultTable<'a> {
-        let cells = self.rows().flat_map(|row| row.iter().cloned().chain([text.into()])).collect();
-        ResultTable { name: self.name, columns: [&self.columns[..], &[name]].concat(), cells }
-    }
-
     pub fn to_csv(&self) -> Vec<u8> {
         let mut out = (self.columns.join(",") + "\n").into_bytes();
-        for row in self.rows() {
-            for value in row {
-                match value {
-                    Value::Empty => {}
-                    Value::Text(text) => push_text(text.as_bytes(), &mut out),
-                    Value::Whole(number) => out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
-                    Value::Fixed(number, decimals) => out.extend_from_slice(format!("{number:.decimals$}").as_bytes()),
-                    Value::Real(number) => out.extend_from_slice(significant(*number).as_bytes()),
-                }
-                out.push(b',');
-            }
-            out.pop();
-            out.push(b'\n');
-        }
+        self.rows().for_each(|row| push_line(row, &mut out));
         out
     }
+}
+
+/// Appends a row as one line of CSV.
+pub fn push_line<'a>(row: impl IntoIterator<Item = &'a Value<'a>>, out: &mut Vec<u8>) {
+    for value in row {
+        match value {
+            Value::Empty => {}
+            Value::Text(text) => push_text(text.as_bytes(), out),
+            Value::Whole(number) => out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
+            Value::Fixed(number, decimals) => out.extend_from_slice(format!("{number:.decimals$}").as_bytes()),
+            Value::Real(number) => out.extend_from_slice(significant(*number).as_bytes()),
+        }
+        out.push(b',');
+    }
+    out.pop();
+    out.push(b'\n');
 }
 
 /// The number that reading a [`Value::Real`] back gives.

@@ -13,7 +13,7 @@ use residex_methods::{Date, Facts, Person};
 use serde::{Deserialize, Serialize};
 
 use super::{guarded, push_text};
-use crate::cell;
+use crate::{PersonId, cell};
 
 const SCHEMA: &str = "message persons {
     required binary person_id (STRING);
@@ -33,7 +33,7 @@ pub enum PersonsFormat {
 }
 
 pub struct PersonsRow<'a> {
-    pub id: &'a [u8],
+    pub id: PersonId<'a>,
     pub person: &'a Person,
     pub place: Option<&'a str>,
 }
@@ -101,7 +101,7 @@ fn registered(row: &PersonsRow) -> i32 {
 fn csv(rows: &[PersonsRow], year: i32) -> io::Result<Vec<u8>> {
     let mut out = Vec::with_capacity(rows.len() * 72);
     for row in rows {
-        push_text(row.id, &mut out);
+        row.id.with_text(|id| push_text(id, &mut out));
         write!(out, ",{},{},{},", row.person.sex.name(), row.person.birth, registered(row))?;
         push_text(row.place.unwrap_or_default().as_bytes(), &mut out);
         writeln!(out, ",{},{},{year}", row.person.score, row.person.status.name())?;
@@ -138,7 +138,7 @@ fn row_group<W: Write + Send>(
     let has_place: Vec<i16> = rows.iter().map(|row| row.place.is_some().into()).collect();
     let places = rows.iter().filter_map(|row| row.place).map(|place| text(place.as_bytes()));
 
-    column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| text(row.id)), None)?;
+    column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| row.id.with_text(text)), None)?;
     column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| word(row.person.sex.name())), None)?;
     column::<Int32Type, W>(&mut group, births.into_iter(), None)?;
     column::<Int32Type, W>(&mut group, rows.iter().map(registered), None)?;

@@ -1,0 +1,282 @@
+//! Who a run covers in one bucket: everyone in `persons` or `previous` who was born before the run's year.
+
+use std::collections::BTreeSet;
+use std::ops::AddAssign;
+
+use residex_methods::family::Address;
+use residex_methods::{Date, Facts, Person, Place, Score, Sex, Status};
+use residex_tables::{IdSlice, PersonId};
+use serde::{Deserialize, Serialize};
+
+use crate::Roster;
+use crate::columns::of_sources::{CENSUS_PLACE, FORMER_ID, GIVEN_STATUS, PLACE, REGISTERED};
+use crate::columns::{ADDRESS, BIRTH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
+use crate::source::{RowAccount, RowAt, SourceBatch, SourceId, SourceRows, Standing};
+
+/// One source's rows in one bucket, and the account to enter them in.
+pub(super) struct TableRows<'b, 'a> {
+    pub rows: &'a SourceRows,
+    pub batches: &'b [SourceBatch<'b>],
+    pub account: &'a mut RowAccount,
+}
+
+/// How well the rows that share an id agree on who that is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identities {
+    /// Persons who are in both `persons` and `previous`.
+    pub in_both: u64,
+    /// Those of them whose sex or birth date differs there, although no id change is involved.
+    pub corrected: u64,
+    /// Residents at the start, by a stated status, whose sex or year of birth is not the one in `previous`.
+    pub residents_regrouped: u64,
+    /// Persons to whom an id change joins a row with another sex or birth date.
+    pub at_odds: u64,
+}
+
+impl AddAssign for Identities {
+    fn add_assign(&mut self, other: Identities) {
+        self.in_both += other.in_both;
+        self.corrected += other.corrected;
+        self.residents_regrouped += other.residents_regrouped;
+        self.at_odds += other.at_odds;
+    }
+}
+
+/// One batch of `persons` or `previous`. A column that the table lacks is empty.
+struct Listing<'b> {
+    sex: &'b [Sex],
+    birth: &'b [Date],
+    registered: &'b [bool],
+    place: Vec<u32>,
+    census_place: Vec<u32>,
+    score: &'b [Score],
+    status: &'b [u8],
+    relatives: [IdSlice<'b>; 3],
+    address: &'b [Address],
+    institution: &'b [bool],
+    former_ids: IdSlice<'b>,
+    key_ids: IdSlice<'b>,
+}
+
+impl<'b> Listing<'b> {
+    fn of(source: &'b SourceBatch) -> Listing<'b> {
+        let batch = &source.batch;
+        Listing {
+            sex: batch.values(&SEX),
+            birth: batch.values(&BIRTH_DATE),
+            registered: batch.values(&REGISTERED),
+            place: source.meanings(&PLACE),
+            census_place: source.meanings(&CENSUS_PLACE),
+            score: batch.values(&SCORE),
+            status: batch.values(&GIVEN_STATUS),
+            relatives: RELATIVES.map(|column| batch.ids(&column)),
+            address: batch.values(&ADDRESS),
+            institution: batch.values(&INSTITUTION),
+            former_ids: batch.ids(&FORMER_ID),
+            key_ids: batch.ids(&KEY_ID),
+        }
+    }
+}
+
+/// One row of a [`Listing`].
+#[derive(Clone, Copy)]
+struct Row<'l, 'b> {
+    listing: &'l Listing<'b>,
+    at: usize,
+}
+
+impl<'l, 'b> Row<'l, 'b> {
+    #[inline(always)]
+    fn of(listings: &'l [Listing<'b>], at: RowAt) -> Self {
+        Row { listing: &listings[at.batch()], at: at.row() }
+    }
+
+    #[inline(always)]
+    fn identity(self) -> (Sex, Date) {
+        (self.listing.sex[self.at], self.listing.birth[self.at])
+    }
+
+    /// An absent column means "yes".
+    #[inline(always)]
+    fn is_registered(self) -> bool {
+        self.listing.registered.get(self.at).is_none_or(|&registered| registered)
+    }
+
+    #[inline(always)]
+    fn status(self) -> Option<Status> {
+        self.listing.status.get(self.at).and_then(|&status| bytemuck::checked::try_cast(status).ok())
+    }
+
+    fn says_resident(self) -> bool {
+        self.status() == Some(Status::Resident)
+    }
+
+    fn former_id(self) -> PersonId<'b> {
+        self.listing.former_ids.get(self.at)
+    }
+}
+
+/// Sex and birth date come from `persons`, else from `previous`.
+#[inline(always)]
+fn person(now: Option<Row>, before: Option<Row>) -> Person {
+    let (sex, birth) = now.or(before).expect("everyone is in one of the two").identity();
+    let mut person = Person::new(sex, birth);
+    if let Some(row) = before {
+        person.previous_score = row.listing.score[row.at];
+        person.start_place = Place(row.listing.place[row.at]);
+        person.start_status = row.status().unwrap_or(person.start_status);
+        person.facts.set(Facts::IN_PREVIOUS, true);
+        person.facts.set(Facts::START_FROM_SCORE, row.status().is_none());
+        person.facts.set(Facts::REGISTERED_AT_START, row.is_registered());
+    }
+    person.facts.set(Facts::IN_PERSONS, now.is_some());
+    person.facts.set(Facts::REGISTERED_AT_END, now.is_some_and(Row::is_registered));
+    let places = now.map_or([0; 2], |row| [row.listing.place[row.at], row.listing.census_place[row.at]]);
+    person.take_own_place(Place(places[0]), Place(places[1]));
+    person
+}
+
+/// The covered persons of one bucket, by their numbers in the roster.
+pub(super) struct Covered<'b> {
+    pub roster: Roster<'b>,
+    pub persons: Vec<Person>,
+    /// Where a person's key does not come from their present id. Empty if that holds for nobody.
+    pub key_ids: Vec<PersonId<'b>>,
+    listings: Vec<Listing<'b>>,
+    /// Each person's row in `persons`.
+    rows: Vec<Option<RowAt>>,
+}
+
+/// One of the two tables, with the row that stands for each person.
+struct ListedTable<'b> {
+    listings: Vec<Listing<'b>>,
+    standing: Standing,
+}
+
+impl<'b> ListedTable<'b> {
+    fn new(batches: &'b [SourceBatch], account: &mut RowAccount, roster: &mut Roster<'b>, most: usize) -> Self {
+        account.read += batches.iter().map(|source| source.batch.rows as u64).sum::<u64>();
+        let standing = Standing::find(batches, most, account, |id, account| {
+            account.shapes.count(id);
+            Some(roster.add(id))
+        });
+        ListedTable { listings: batches.iter().map(Listing::of).collect(), standing }
+    }
+
+    #[inline(always)]
+    fn row(&self, person: usize) -> Option<Row<'_, 'b>> {
+        self.standing.of(person).map(|at| Row::of(&self.listings, at))
+    }
+
+    fn replaced(&self) -> impl Iterator<Item = (usize, Row<'_, 'b>)> {
+        self.standing.replaced.iter().map(|&(person, at)| (person, Row::of(&self.listings, at)))
+    }
+
+    fn has(&self, ids: impl Fn(&Listing<'b>) -> IdSlice<'b>) -> bool {
+        self.listings.iter().any(|listing| !ids(listing).words.is_empty())
+    }
+}
+
+impl<'b> Covered<'b> {
+    pub fn list(
+        year: i32,
+        persons: TableRows<'b, '_>,
+        previous: Option<&mut TableRows<'b, '_>>,
+        identities: &mut Identities,
+    ) -> Covered<'b> {
+        let mut no_account = RowAccount::default();
+        let is_run = previous.as_ref().is_some_and(|table| table.rows.id == SourceId::PreviousRun);
+        let (earlier_batches, earlier_account) =
+            previous.map_or((&[][..], &mut no_account), |table| (table.batches, &mut *table.account));
+        let most = persons.batches.iter().chain(earlier_batches).map(|source| source.batch.rows).sum();
+        let mut roster = Roster::with_room(most);
+        let now = ListedTable::new(persons.batches, persons.account, &mut roster, most);
+        let before = ListedTable::new(earlier_batches, earlier_account, &mut roster, most);
+
+        let mut all: Vec<Person> =
+            (0..roster.count()).map(|number| person(now.row(number), before.row(number))).collect();
+        compare_years(&now, &before, year, identities);
+        if now.has(|listing| listing.former_ids) || before.has(|listing| listing.former_ids) {
+            identities.at_odds += compare_joined([(&now, persons.account), (&before, earlier_account)]);
+        }
+        earlier_account.residents_replaced += before.replaced().filter(|(_, row)| row.says_resident()).count() as u64;
+        let mut key_ids = key_ids(&before, all.len(), is_run);
+        let mut rows: Vec<Option<RowAt>> = (0..all.len()).map(|number| now.standing.of(number)).collect();
+
+        let is_born = |person: &Person| person.birth.year() < year;
+        if !all.iter().all(is_born) {
+            let (born, unborn): (Vec<usize>, Vec<usize>) = (0..all.len()).partition(|&number| is_born(&all[number]));
+            for number in unborn {
+                persons.account.outside_year += u64::from(now.row(number).is_some());
+                earlier_account.outside_year += u64::from(before.row(number).is_some());
+                earlier_account.residents_born_later += u64::from(before.row(number).is_some_and(Row::says_resident));
+            }
+            roster = Roster::of(born.iter().map(|&number| roster.id(number)));
+            key_ids = born.iter().filter_map(|&number| key_ids.get(number).copied()).collect();
+            rows = born.iter().map(|&number| rows[number]).collect();
+            all.retain(is_born);
+        }
+        Covered { roster, persons: all, key_ids, listings: now.listings, rows }
+    }
+
+    /// Whether `persons` gives anyone here this relative: 0 for the mother, 1 for the father and 2 for the spouse.
+    pub fn has_any(&self, relation: usize) -> bool {
+        self.listings.iter().any(|listing| !listing.relatives[relation].words.is_empty())
+    }
+
+    #[inline(always)]
+    pub fn relative(&self, person: usize, relation: usize) -> PersonId<'b> {
+        self.rows[person].map_or(PersonId::NONE, |at| self.listings[at.batch()].relatives[relation].get(at.row()))
+    }
+
+    /// A person's address, and whether it is an institution's.
+    pub fn home(&self, person: usize) -> (Address, bool) {
+        self.rows[person].map_or((Address::NONE, false), |at| {
+            let Listing { address, institution, .. } = self.listings[at.batch()];
+            (address.get(at.row()).copied().unwrap_or_default(), institution.get(at.row()) == Some(&true))
+        })
+    }
+}
+
+/// A run has the key of each of its persons: the one that it stored, or else that of the id that they had there.
+fn key_ids<'b>(before: &ListedTable<'b>, persons: usize, is_run: bool) -> Vec<PersonId<'b>> {
+    if !before.has(|listing| listing.key_ids) && !before.has(|listing| listing.former_ids) {
+        return Vec::new();
+    }
+    let key_id =
+        |row: Row<'_, 'b>| row.listing.key_ids.get(row.at).or(if is_run { row.former_id() } else { PersonId::NONE });
+    (0..persons).map(|person| before.row(person).map_or(PersonId::NONE, key_id)).collect()
+}
+
+fn compare_years(now: &ListedTable, before: &ListedTable, year: i32, identities: &mut Identities) {
+    for (person, at) in before.standing.iter() {
+        let Some(present) = now.row(person) else { continue };
+        let earlier = Row::of(&before.listings, at);
+        identities.in_both += 1;
+        if present.identity() != earlier.identity() {
+            let group = |(sex, birth): (Sex, Date)| (sex, birth.year());
+            let regrouped =
+                group(present.identity()) != group(earlier.identity()) && present.identity().1.year() < year;
+            identities.corrected += u64::from(present.former_id() == earlier.former_id());
+            identities.residents_regrouped += u64::from(regrouped && earlier.says_resident());
+        }
+    }
+}
+
+/// Counts the rows that an id change joins to a person of another sex or birth date, and returns how many persons
+/// that is.
+fn compare_joined(tables: [(&ListedTable, &mut RowAccount); 2]) -> u64 {
+    let [now, before] = [tables[0].0, tables[1].0];
+    let mut persons = BTreeSet::new();
+    for (table, account) in tables {
+        let standing = table.standing.iter().map(|(person, at)| (person, Row::of(&table.listings, at)));
+        for (person, row) in standing.chain(table.replaced()) {
+            let decisive = now.row(person).or(before.row(person)).unwrap_or(row);
+            if row.former_id() != decisive.former_id() && row.identity() != decisive.identity() {
+                account.at_odds += 1;
+                persons.insert(person);
+            }
+        }
+    }
+    persons.len() as u64
+}

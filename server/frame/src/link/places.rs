@@ -1,0 +1,232 @@
+//! Gives the places in all of a job's tables one numbering.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+
+use residex_methods::{Place, Settlement};
+use residex_tables::Fault;
+use residex_tables::places::PlaceRow;
+use residex_tables::register::Table;
+use serde::{Deserialize, Serialize};
+
+use crate::source::Source;
+
+pub const UNKNOWN: &str = "unknown";
+
+/// One place, as results name it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PlaceInfo {
+    pub code: String,
+    pub county: String,
+    pub settlement: Option<Settlement>,
+}
+
+impl PlaceInfo {
+    fn without_county(code: &str) -> PlaceInfo {
+        PlaceInfo { code: code.to_owned(), county: UNKNOWN.into(), settlement: None }
+    }
+}
+
+/// A run's places: "unknown", and then the others in order of code.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Places(Vec<PlaceInfo>);
+
+impl Places {
+    fn new(known: impl Iterator<Item = PlaceInfo>) -> Places {
+        Places(
+            [PlaceInfo::without_county(UNKNOWN)]
+                .into_iter()
+                .chain(known.filter(|place| !is_unknown(&place.code)))
+                .collect(),
+        )
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn get(&self, place: Place) -> &PlaceInfo {
+        &self.0[place.index()]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Place, &PlaceInfo)> {
+        (0..).map(Place).zip(&self.0)
+    }
+
+    /// The place with this code, or the only one that it could be after a spreadsheet.
+    pub fn find(&self, code: &str) -> Option<Place> {
+        let worn = worn(code);
+        let fitting = self.0.iter().map(|place| place.code.as_str()).filter(|known| self::worn(known) == worn);
+        Spellings::new(fitting).find(code).map(|code| self.exactly(code))
+    }
+
+    fn exactly(&self, code: &str) -> Place {
+        self.0[1..]
+            .binary_search_by(|place| place.code.as_str().cmp(code))
+            .map_or(Place::UNKNOWN, |at| Place(at as u32 + 1))
+    }
+}
+
+fn is_unknown(code: &str) -> bool {
+    code.eq_ignore_ascii_case(UNKNOWN)
+}
+
+/// What is left of a code after a spreadsheet or a change of letter case.
+fn worn(code: &str) -> Cow<'_, str> {
+    let code = code.trim_start_matches('0');
+    if code.bytes().all(|byte| byte.is_ascii_digit()) { code.into() } else { code.to_lowercase().into() }
+}
+
+/// Finds codes that may have been damaged. Each code stands once, in the order of its worn form.
+struct Spellings<'a>(Vec<(Cow<'a, str>, &'a str)>);
+
+impl<'a> Spellings<'a> {
+    fn new(codes: impl Iterator<Item = &'a str>) -> Spellings<'a> {
+        let mut spellings: Vec<_> = codes.map(|code| (worn(code), code)).collect();
+        spellings.sort_unstable();
+        spellings.dedup();
+        Spellings(spellings)
+    }
+
+    /// The codes that wear down to the same.
+    fn alike(&self) -> impl Iterator<Item = &[(Cow<'a, str>, &'a str)]> {
+        self.0.chunk_by(|a, b| a.0 == b.0)
+    }
+
+    /// The code itself, or the only one that it could be.
+    fn find(&self, code: &str) -> Option<&'a str> {
+        let wanted = worn(code);
+        let later = &self.0[self.0.partition_point(|(worn, _)| *worn < wanted)..];
+        match &later[..later.partition_point(|(worn, _)| *worn == wanted)] {
+            [(_, only)] => Some(only),
+            several => several.iter().map(|&(_, known)| known).find(|known| *known == code),
+        }
+    }
+}
+
+/// The places table, with each code's successor after any mergers.
+pub struct PlaceTable {
+    name: String,
+    rows: BTreeMap<String, PlaceRow>,
+    /// Of the places that have been merged.
+    successors: BTreeMap<String, String>,
+}
+
+impl PlaceTable {
+    /// `name` is what messages call the file.
+    ///
+    /// # Errors
+    ///
+    /// A merger leads to no row, or in a circle.
+    pub fn new(name: &str, rows: BTreeMap<String, PlaceRow>) -> Result<PlaceTable, Fault> {
+        let fault = |line, cause, remedy| Fault::new(cause, remedy).at(line).in_column("merged_into");
+        let spellings = Spellings::new(rows.keys().map(String::as_str));
+        let mut successors = BTreeMap::new();
+        for (code, row) in rows.iter().filter(|(_, row)| row.merged_into.is_some()) {
+            let mut successor = code.as_str();
+            let mut seen = BTreeSet::new();
+            while let Some(next) = &rows[successor].merged_into {
+                let unlisted = || fault(rows[successor].line, "the successor has no row", "add a row for it");
+                let next = spellings.find(next).ok_or_else(unlisted)?;
+                if next == successor {
+                    break;
+                }
+                if !seen.insert(next) {
+                    let remedy = "leave merged_into empty for the place that remains";
+                    return Err(fault(row.line, "the mergers form a cycle", remedy));
+                }
+                successor = next;
+            }
+            successors.insert(code.clone(), successor.to_owned());
+        }
+        Ok(PlaceTable { name: name.to_owned(), rows, successors })
+    }
+
+    fn successor<'a>(&'a self, code: &'a str) -> &'a str {
+        self.successors.get(code).map_or(code, String::as_str)
+    }
+
+    fn places(&self) -> Places {
+        Places::new(self.rows.iter().filter(|(code, _)| self.successor(code) == *code).map(|(code, row)| PlaceInfo {
+            code: code.clone(),
+            county: row.county.clone().unwrap_or_else(|| UNKNOWN.into()),
+            settlement: row.settlement,
+        }))
+    }
+
+    /// The fault of a code that the table lacks. A code that could be a person's id is not quoted.
+    fn lacks(&self, code: &str) -> Fault {
+        let quotable = code.len() <= 40 && code.bytes().filter(u8::is_ascii_digit).count() <= 7;
+        let place = if quotable { format!("the place `{code}`") } else { "the place".into() };
+        Fault::new(format!("{place} is not in {}", self.name), "add it there, with merged_into if it no longer exists")
+    }
+}
+
+fn codes(source: &Source) -> impl Iterator<Item = &str> {
+    source.summary.labels.iter().map(|label| label.text.as_str())
+}
+
+/// Without a table, the places are the codes that occur. Where one table has `784` and another has only `0784`,
+/// they are one place, or everyone there would seem to have moved. Returns the places, and the codes that stand for
+/// a fuller one.
+fn as_they_occur(sources: &[&mut Source]) -> (Places, BTreeMap<String, String>) {
+    let mut told_apart = BTreeSet::new();
+    for source in sources {
+        let spellings = Spellings::new(codes(source));
+        told_apart.extend(spellings.alike().filter(|alike| alike.len() > 1).map(|alike| alike[0].0.to_string()));
+    }
+    let mut kept = Vec::new();
+    let mut fuller = BTreeMap::new();
+    for alike in Spellings::new(sources.iter().flat_map(|source| codes(source))).alike() {
+        let spellings = || alike.iter().map(|&(_, code)| code);
+        match spellings().rev().max_by_key(|code| code.len()).filter(|_| !told_apart.contains(&*alike[0].0)) {
+            Some(fullest) => {
+                kept.push(fullest);
+                fuller.extend(spellings().filter(|code| *code != fullest).map(|code| (code.into(), fullest.into())));
+            }
+            None => kept.extend(spellings()),
+        }
+    }
+    kept.sort_unstable();
+    (Places::new(kept.into_iter().map(PlaceInfo::without_county)), fuller)
+}
+
+/// The run's places. Each source with places gets the meanings of its labels, and the faults of those that the table
+/// lacks.
+pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> Places {
+    let mut sources: Vec<&mut Source> =
+        sources.iter_mut().filter(|source| matches!(source.table(), Table::Persons | Table::Previous)).collect();
+    let Some(table) = table else {
+        let (places, fuller) = as_they_occur(&sources);
+        for source in &mut sources {
+            source.meanings =
+                codes(source).map(|code| places.exactly(fuller.get(code).map_or(code, String::as_str)).0).collect();
+        }
+        return places;
+    };
+    let places = table.places();
+    let spellings = Spellings::new(table.rows.keys().map(String::as_str));
+    for source in sources {
+        for label in 0..source.summary.labels.len() {
+            let code = &source.summary.labels[label].text;
+            let found = spellings.find(code).map(|code| places.exactly(table.successor(code)));
+            if found.is_none() && !is_unknown(code) {
+                source.blame_label(label, table.lacks(code));
+            }
+            source.meanings.push(found.unwrap_or(Place::UNKNOWN).0);
+        }
+    }
+    places
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worn_code_is_found_only_where_one_code_fits() {
+        let spellings = Spellings::new(["0784", "07", "007", "Kesk"].into_iter());
+        let found = ["784", "0784", "07", "7", "KESK", "78"].map(|code| spellings.find(code));
+        assert_eq!(found, [Some("0784"), Some("0784"), Some("07"), None, Some("Kesk"), None]);
+    }
+}

@@ -1,0 +1,113 @@
+//! A file and an earlier run are each one source: where it came from, its rows in buckets, and their account.
+//!
+//! Whatever is found about a source carries its [`SourceId`]. Nothing is matched to it by position.
+
+mod account;
+mod file;
+mod ingest;
+mod rows;
+mod standing;
+
+pub use account::{IdShapes, RowAccount, SourceAccount};
+pub use file::{File, faults_apart};
+pub use ingest::{Delivery, Parse, Split, ingest};
+use residex_tables::Faults;
+use residex_tables::file::Notes;
+use residex_tables::register::{FileSummary, Label, PieceNumbers, Table};
+pub(crate) use rows::{SourceBatch, SourceRows, Stored};
+use serde::{Deserialize, Serialize};
+pub(crate) use standing::{RowAt, Standing};
+
+use crate::Frame;
+
+/// Tells one of a job's sources from the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum SourceId {
+    /// The file that was delivered in this position.
+    File(usize),
+    PreviousRun,
+}
+
+/// What a source is to its user.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Origin {
+    File(File),
+    /// The id of the job.
+    Run(String),
+}
+
+impl Origin {
+    /// What messages call it.
+    pub fn name(&self) -> String {
+        match self {
+            Origin::File(file) => file.name.clone(),
+            Origin::Run(job) => format!("job {job}"),
+        }
+    }
+
+    /// The file's hash or the job's id, without which nothing that was made from it is kept.
+    pub(crate) fn lifeline(&self) -> String {
+        match self {
+            Origin::File(file) => file.hash.clone(),
+            Origin::Run(job) => job.clone(),
+        }
+    }
+}
+
+/// One table about persons, ready to be linked.
+pub struct Source {
+    pub(crate) id: SourceId,
+    pub origin: Origin,
+    /// Faults that are found before linking are added to its own.
+    pub summary: FileSummary,
+    /// The name that the user gave the one sign of a file of ids.
+    pub(crate) given_sign: Option<String>,
+    pub(crate) stored: Stored,
+    /// The number of the place or sign that each of its labels is in this job.
+    pub(crate) meanings: Vec<u32>,
+}
+
+impl Source {
+    /// A run's living persons, as next year's `previous`. `places` has the code of each of its places but the first,
+    /// which is "unknown".
+    pub fn of_run<'a>(job: &str, frame: Frame, places: impl Iterator<Item = &'a str>) -> Source {
+        let labels: Vec<Label> = places.map(|code| Label { text: code.into(), column: 0, line: 0, rows: 1 }).collect();
+        let summary = FileSummary {
+            table: Table::Previous,
+            header: Vec::new(),
+            columns: Vec::new(),
+            ignored: Vec::new(),
+            notes: Notes::default(),
+            rows: 0,
+            pieces: vec![PieceNumbers { first_line: 0, labels: (0..labels.len() as u32).collect() }],
+            labels,
+            years: Default::default(),
+            faults: Faults::default(),
+        };
+        let origin = Origin::Run(job.to_owned());
+        Source {
+            id: SourceId::PreviousRun,
+            origin,
+            summary,
+            given_sign: None,
+            stored: Stored::Run(frame),
+            meanings: Vec::new(),
+        }
+    }
+
+    pub fn table(&self) -> Table {
+        self.summary.table
+    }
+
+    /// Notes a fault of every row that has a label.
+    pub(crate) fn blame_label(&mut self, label: usize, fault: residex_tables::Fault) {
+        let Label { column, line, rows, .. } = self.summary.labels[label];
+        self.summary.faults.push(match self.origin {
+            Origin::File(_) => residex_tables::Fault {
+                count: rows,
+                ..fault.at(line).in_column(&self.summary.header[usize::from(column)])
+            },
+            Origin::Run(_) => fault,
+        });
+    }
+}

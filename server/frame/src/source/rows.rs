@@ -1,0 +1,167 @@
+//! A source's rows as a stage reads them: a run's persons look just like a file of them, and labels mean what they
+//! mean in this job.
+
+use std::ops::Range;
+
+use residex_engine::store::{BlockingStore, StoreError};
+use residex_engine::{Driver, Stop};
+use residex_methods::{Date, Facts};
+use residex_tables::IdVec;
+use residex_tables::register::Table;
+use serde::{Deserialize, Serialize};
+
+use super::{Source, SourceId};
+use crate::columns::of_sources::{GIVEN_STATUS, LINE, PLACE, REGISTERED};
+use crate::columns::{BIRTH_DATE, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS};
+use crate::storage::{Batch, BatchWriter, LabelColumn, Scattered, ScatteredReader};
+use crate::{Frame, FrameReader};
+
+/// Where a source's rows are.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Stored {
+    Scattered(Scattered),
+    Run(Frame),
+}
+
+/// How the numbers in one piece's rows are read.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PieceMeaning {
+    first_line: u64,
+    /// The place or sign of each of its labels, after a 0 for "none".
+    pub labels: Vec<u32>,
+}
+
+/// The part of a stage's instructions that gives it one source. It holds no name, so it can identify a cache entry.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct SourceRows {
+    pub id: SourceId,
+    pub table: Table,
+    pub stored: Stored,
+    pieces: Vec<PieceMeaning>,
+}
+
+impl Source {
+    pub(crate) fn rows(&self) -> SourceRows {
+        let pieces = self.summary.pieces.iter().map(|piece| {
+            let labels = piece.labels.iter().map(|&label| self.meanings[label as usize]);
+            PieceMeaning { first_line: piece.first_line, labels: [0].into_iter().chain(labels).collect() }
+        });
+        SourceRows { id: self.id, table: self.table(), stored: self.stored.clone(), pieces: pieces.collect() }
+    }
+}
+
+impl Stored {
+    pub fn bytes(&self) -> u64 {
+        match self {
+            Stored::Scattered(rows) => rows.bytes(),
+            Stored::Run(frame) => frame.bytes(),
+        }
+    }
+
+    pub fn read<'a>(&'a self, store: &'a BlockingStore, buckets: Range<usize>) -> Result<StoredReader<'a>, StoreError> {
+        const CARRIED: [&str; 9] = [
+            PERSON_ID.name,
+            KEY_ID.name,
+            SEX.name,
+            BIRTH_DATE.name,
+            DEATH_DATE.name,
+            SCORE.name,
+            STATUS.name,
+            FACTS.name,
+            END_PLACE.name,
+        ];
+        match self {
+            Stored::Scattered(rows) => rows.read(store, buckets).map(StoredReader::Scattered),
+            Stored::Run(frame) => frame.read(store, buckets, &CARRIED).map(StoredReader::Run),
+        }
+    }
+}
+
+/// A range of buckets of [`Stored`] rows.
+pub(crate) enum StoredReader<'a> {
+    Scattered(ScatteredReader<'a>),
+    Run(FrameReader<'a>),
+}
+
+impl StoredReader<'_> {
+    pub fn next_bucket(&mut self) -> Result<Vec<Batch>, StoreError> {
+        match self {
+            StoredReader::Scattered(reader) => reader.next_bucket(),
+            StoredReader::Run(reader) => Ok(Vec::from_iter(as_previous(&reader.next_bucket()?))),
+        }
+    }
+}
+
+/// What the person-level result says of the living, so that a stored state and a saved one continue alike.
+fn as_previous(state: &Batch) -> Option<Batch> {
+    let deaths = state.values(&DEATH_DATE);
+    let living: Vec<usize> = (0..state.rows).filter(|&row| deaths[row] == Date::NONE).collect();
+    fn of<'a, T: Copy>(rows: &'a [usize], values: &'a [T]) -> impl ExactSizeIterator<Item = T> {
+        rows.iter().map(|&row| values[row])
+    }
+    let previous = BatchWriter::in_memory(living.len(), |batch| {
+        for column in [PERSON_ID, KEY_ID] {
+            let ids = state.ids(&column);
+            batch.add(column.of(IdVec::from_iter(living.iter().map(|&row| ids.get(row))).as_slice()));
+        }
+        batch.values(&SEX, of(&living, state.values(&SEX)));
+        batch.values(&BIRTH_DATE, of(&living, state.values(&BIRTH_DATE)));
+        batch.values(&SCORE, of(&living, state.values(&SCORE)));
+        batch.values(&GIVEN_STATUS, of(&living, state.values(&STATUS)).map(|status| status as u8));
+        batch.values(&REGISTERED, of(&living, state.values(&FACTS)).map(|facts| facts.has(Facts::REGISTERED_AT_END)));
+        batch.add(PLACE.of(&Vec::from_iter(of(&living, &state.labels(&END_PLACE)))));
+    });
+    (previous.rows > 0).then_some(previous)
+}
+
+impl SourceRows {
+    /// See [`Scattered::regrouped`].
+    pub fn regrouped(self, driver: &Driver) -> Result<SourceRows, Stop> {
+        match self.stored {
+            Stored::Scattered(rows) => Ok(SourceRows { stored: Stored::Scattered(rows.regrouped(driver)?), ..self }),
+            Stored::Run(_) => Ok(self),
+        }
+    }
+
+    pub fn read<'a>(&'a self, store: &'a BlockingStore, buckets: Range<usize>) -> Result<SourceReader<'a>, StoreError> {
+        Ok(SourceReader { rows: self, reader: self.stored.read(store, buckets)? })
+    }
+}
+
+/// A range of buckets of one source.
+pub(crate) struct SourceReader<'a> {
+    pub rows: &'a SourceRows,
+    reader: StoredReader<'a>,
+}
+
+impl<'a> SourceReader<'a> {
+    pub fn next_bucket(&mut self) -> Result<Vec<SourceBatch<'a>>, StoreError> {
+        let pieces = &self.rows.pieces;
+        Ok(self
+            .reader
+            .next_bucket()?
+            .into_iter()
+            .map(|batch| SourceBatch { piece: &pieces[batch.piece], batch })
+            .collect())
+    }
+}
+
+/// The rows that one piece of a source has in one bucket.
+pub(crate) struct SourceBatch<'a> {
+    pub batch: Batch,
+    pub piece: &'a PieceMeaning,
+}
+
+impl SourceBatch<'_> {
+    /// The place or sign of each row.
+    pub fn meanings(&self, column: &LabelColumn) -> Vec<u32> {
+        let mut numbers = self.batch.labels(column);
+        numbers.iter_mut().for_each(|number| *number = self.piece.labels[*number as usize]);
+        numbers
+    }
+
+    /// `None` for a run, which has no lines.
+    pub fn line(&self, row: usize) -> Option<u64> {
+        self.batch.values(&LINE).get(row).map(|&line| self.piece.first_line + u64::from(line))
+    }
+}

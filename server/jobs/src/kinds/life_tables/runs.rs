@@ -1,0 +1,56 @@
+//! Deaths and person-years from population runs.
+
+use std::collections::BTreeMap;
+
+use residex_methods::Sex;
+use residex_methods::tally::Cells;
+use residex_tables::aggregate::{Part, Series, Stratum};
+
+use super::{Observed, Period, years_in};
+use crate::ledger::Ledger;
+use crate::outcome::Earlier;
+use crate::population::Run;
+use residex_engine::{Attempt, Stop};
+use residex_frame::link::UNKNOWN;
+
+fn series(run: &Run, cells: &Cells, weight: f64) -> Vec<Series> {
+    let of_place =
+        run.places.iter().flat_map(|place| Sex::BOTH.map(|sex| (place, sex))).map(|((place, info), sex)| Series {
+            stratum: Stratum {
+                area: if info.county == UNKNOWN { Part::Unknown } else { Part::Is(info.county.as_str().into()) },
+                settlement: info.settlement.map_or(Part::Unknown, Part::Is),
+                sex: Part::Is(sex),
+            },
+            year: Some(run.year - 1),
+            line: 0,
+            ages: cells
+                .of(place)
+                .filter(|(group, _)| group.sex() == sex)
+                .map(|(group, count)| (group.age(), weight * f64::from(count)))
+                .collect(),
+            open_age: residex_methods::Group::OLDEST,
+        });
+    of_place.filter(|series| !series.ages.is_empty()).collect()
+}
+
+pub fn observe(attempt: &Attempt, jobs: &[String], period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
+    let mut runs = BTreeMap::new();
+    for id in jobs {
+        let run = Earlier::<Run>::load(attempt, "from", id)?;
+        let year = run.product.year;
+        if runs.insert(year - 1, run).is_some() {
+            return Err(Stop::Refused(format!(
+                "--from has two runs for {year}, whose deaths would count twice; keep one"
+            )));
+        }
+    }
+    let years = years_in(period, &runs.keys().copied().collect())?;
+    let (mut deaths, mut person_years) = (Vec::new(), Vec::new());
+    for Earlier { product: run, warnings } in years.iter().map(|year| &runs[year]) {
+        deaths.extend(series(run, &run.counts.deaths, 1.0));
+        person_years.extend([&run.counts.start, &run.counts.end].into_iter().flat_map(|cells| series(run, cells, 0.5)));
+        ledger.warnings.extend(warnings.iter().map(|warning| format!("the run for {}: {warning}", run.year)));
+    }
+    let basis = "the mean of each run's population at its start and end".into();
+    Ok(Observed { deaths, person_years, years: years.into_iter().collect(), reading: None, basis })
+}

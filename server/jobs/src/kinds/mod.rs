@@ -1,0 +1,26 @@
+//! The kinds of job that compute something, and so can be a plan's steps.
+
+mod calibrate;
+mod evaluate;
+mod fit;
+mod life_tables;
+mod migration;
+mod recalculate;
+
+use residex_proto::v1::JobSpec;
+use residex_proto::v1::job_spec::Kind;
+
+use crate::kind::Declaration;
+use crate::request::{Invalid, required};
+
+pub fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
+    Ok(match required("kind", &spec.kind)? {
+        Kind::Recalculate(job) => Declaration::of::<recalculate::Recalculate>(job, spec),
+        Kind::Migration(job) => Declaration::of::<migration::Migration>(job, spec),
+        Kind::Calibrate(job) => Declaration::of::<calibrate::Calibrate>(job, spec),
+        Kind::Fit(job) => Declaration::of::<fit::Fit>(job, spec),
+        Kind::Evaluate(job) => Declaration::of::<evaluate::Evaluate>(job, spec),
+        Kind::LifeTables(job) => Declaration::of::<life_tables::LifeTables>(job, spec),
+        Kind::Plan(_) => return Err(Invalid::new("kind", "is a plan, which a plan cannot hold")),
+    })
+}

@@ -1,0 +1,89 @@
+//! What a job that succeeded leaves in its record. It is stored as JSON, and must stay readable.
+
+use std::collections::BTreeMap;
+
+use prost::Message;
+use residex_engine::store::{BlockingStore, Encoding, StoreError};
+use residex_engine::{Attempt, Stop};
+use residex_proto::v1::JobSpec;
+use residex_queue::{Job, Opaque, State};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub fn spec_of(job: &Job) -> Result<JobSpec, prost::DecodeError> {
+    JobSpec::decode(&job.submission.spec.0[..])
+}
+
+/// One file that can be downloaded.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ResultFile {
+    pub name: String,
+    pub key: String,
+    pub size: u64,
+    pub hash: String,
+    pub person_level: bool,
+}
+
+/// All that a job gave.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outcome {
+    pub summary: Vec<String>,
+    pub figures: BTreeMap<String, f64>,
+    pub warnings: Vec<String>,
+    pub files: Vec<ResultFile>,
+    /// The key of what later jobs can build on, by its [`Product::NAME`].
+    pub products: BTreeMap<String, String>,
+    /// The key of the list of every object that belongs to the outcome.
+    pub inventory: String,
+}
+
+/// Something that one job makes for others to build on.
+pub trait Product: Serialize + DeserializeOwned {
+    const NAME: &'static str;
+    /// The jobs that make it, as users would say.
+    const MADE_BY: &'static str;
+    const ENCODING: Encoding = Encoding::Json;
+
+    /// Reads it in any format that a release has stored.
+    fn load(store: &BlockingStore, key: &str) -> Result<Self, StoreError> {
+        store.load(key)
+    }
+}
+
+impl Outcome {
+    pub fn of(job: &Job) -> Result<Option<Outcome>, serde_json::Error> {
+        match &job.state {
+            State::Succeeded(outcome) => serde_json::from_slice(&outcome.0).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    pub fn encode(&self) -> Result<Opaque, Stop> {
+        serde_json::to_vec(self).map(Opaque).map_err(|error| Stop::Defect(error.to_string()))
+    }
+}
+
+/// An earlier job's product, and its warnings.
+pub struct Earlier<P> {
+    pub product: P,
+    pub warnings: Vec<String>,
+}
+
+impl<P: Product> Earlier<P> {
+    /// `flag` is the parameter that named the job.
+    pub fn load(attempt: &Attempt, flag: &str, id: &str) -> Result<Earlier<P>, Stop> {
+        let job = attempt
+            .related
+            .get(id)
+            .ok_or_else(|| Stop::Refused(format!("--{flag} names job {id}, which has been deleted")))?;
+        let outcome = Outcome::of(job).map_err(|error| Stop::Defect(error.to_string()))?.unwrap_or_default();
+        let Some(key) = outcome.products.get(P::NAME) else {
+            let kind = spec_of(job).map_or("unknown", |spec| spec.kind_name());
+            return Err(Stop::Refused(format!(
+                "--{flag} needs {}, but job {id} is a {kind} job that gives none",
+                P::MADE_BY
+            )));
+        };
+        Ok(Earlier { product: P::load(&attempt.store, key)?, warnings: outcome.warnings })
+    }
+}

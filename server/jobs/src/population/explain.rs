@@ -1,0 +1,215 @@
+//! Why one person is or is not resident, worked out again from their stored record.
+
+use residex_engine::store::{BlockingStore, StoreError};
+use residex_methods::calibration::{Goal, candidate, flow_index};
+use residex_methods::logit::{self, Design, Model};
+use residex_methods::migration::Direction;
+use residex_methods::place::PlaceSource;
+use residex_methods::{Facts, Override, Person, Reset, Score, SignSets, Status, Weight, index};
+use residex_proto::v1::{Explanation, ScoreTerm};
+use residex_tables::PersonId;
+
+use super::run::{Method, Run};
+use crate::model::indicator;
+use crate::outcome::{Outcome, Product};
+
+/// Room for rounding to nine decimals, and for sums of large weights in floating point.
+const TOLERANCE: f64 = 1e-6;
+
+/// Why there is no explanation.
+#[derive(Debug, thiserror::Error)]
+pub enum Unexplained {
+    #[error("--run needs {}", Run::MADE_BY)]
+    NotARun,
+    #[error("the run has nobody with that id; ids are text, so keep leading zeros, and give the newest id")]
+    Nobody,
+    #[error("the terms do not give the stored score")]
+    Inconsistent,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// Reads one bucket of the run's persons.
+pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Explanation, Unexplained> {
+    let run = Run::load(store, outcome.products.get(Run::NAME).ok_or(Unexplained::NotARun)?)?;
+    let id = PersonId::of(residex_tables::cell::id(id.trim().as_bytes()).map_err(|_| Unexplained::Nobody)?);
+    let (person, signs) = run.counts.state.find(store, id)?.ok_or(Unexplained::Nobody)?;
+    // The family rule moves persons after they are scored.
+    let as_scored = match &run.counts.before_family_rule {
+        Some(state) => state.find(store, id)?.ok_or(Unexplained::Inconsistent)?.0,
+        None => person,
+    };
+    let place = run.places.get(person.end_place);
+    let mut why = Explanation {
+        year: run.year,
+        status: if person.died() { "dead" } else { person.status.name() }.into(),
+        score: person.score.to_f64(),
+        previous_status: person.start_status.name().into(),
+        previous_score: person.facts.has(Facts::IN_PREVIOUS).then(|| person.previous_score.to_f64()),
+        sex: person.sex.name().into(),
+        age: person.age(run.year),
+        place: place.code.clone(),
+        county: place.county.clone(),
+        place_source: source(person.place_source).into(),
+        ..Explanation::default()
+    };
+    let score = match &run.method {
+        Method::Index { parameters, weights } => by_index(&mut why, &run, parameters, weights, &person, &signs),
+        Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, &signs),
+    };
+    if (score - why.score).abs() > TOLERANCE {
+        return Err(Unexplained::Inconsistent);
+    }
+    verdict(&mut why, &run, &as_scored, id);
+    Ok(why)
+}
+
+fn term(why: &mut Explanation, kind: &str, name: &str, weight: Option<f64>, contribution: f64) {
+    why.terms.push(ScoreTerm { kind: kind.into(), name: name.into(), weight, contribution });
+}
+
+fn sum(why: &Explanation) -> f64 {
+    why.terms.iter().map(|term| term.contribution).sum()
+}
+
+fn overriding(person: &Person) -> Option<(&'static str, f64)> {
+    match person.overridden {
+        Override::None => None,
+        Override::Resident => Some(("resident", 1.0)),
+        Override::NonResident => Some(("non_resident", 0.0)),
+    }
+}
+
+fn by_index(
+    why: &mut Explanation,
+    run: &Run,
+    parameters: &index::Parameters,
+    weights: &[Weight],
+    person: &Person,
+    signs: &SignSets,
+) -> f64 {
+    let (stability, sign_rate) = (parameters.stability.to_f64(), parameters.sign_rate.to_f64());
+    (why.method, why.threshold) = ("index".into(), parameters.threshold.to_f64());
+    term(why, "previous", "score", Some(stability), stability * person.previous_score.to_f64());
+    signs.for_each(0, |sign| {
+        let weight = weights[sign.index()].to_f64();
+        term(why, "sign", &run.signs.own()[sign.index()], Some(weight), sign_rate * weight);
+    });
+    let limit = (!(0.0..=1.0).contains(&sum(why))).then(|| ("0 to 1", sum(why).clamp(0.0, 1.0)));
+    let event = match person.reset {
+        Reset::None => None,
+        Reset::Birth => Some(("birth", 1.0)),
+        Reset::Immigration => Some(("immigration", 1.0)),
+        Reset::Emigration => Some(("emigration", 0.0)),
+    };
+    for (kind, replacement) in [("limit", limit), ("event", event), ("override", overriding(person))] {
+        if let Some((name, score)) = replacement {
+            term(why, kind, name, None, score - sum(why));
+        }
+    }
+    if let Some((name, score)) = event {
+        why.reasons.push(format!("The year's latest event is {name}, which sets the score to {score}."));
+    }
+    sum(why)
+}
+
+fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, signs: &SignSets) -> f64 {
+    why.method = "logit".into();
+    why.threshold = Score::clamped(run.method.cut(person.group(run.year)) - 1).to_f64();
+    let mut score = 0.0;
+    if logit::in_frame(person, run.year) {
+        let indicators: Vec<_> =
+            model.terms.iter().map(|term| indicator(&term.variable, &run.signs, &run.places)).collect();
+        let mut holds = vec![false; indicators.len()];
+        let design = Design::new(&indicators, run.places.count(), run.signs.count());
+        design.for_each(person, signs, 0, run.year, |variable| holds[variable] = true);
+        term(why, "intercept", "", Some(model.intercept), model.intercept);
+        let mut others = 0.0;
+        for (at, holds) in model.terms.iter().zip(holds) {
+            match holds {
+                true => term(why, "variable", &at.variable.to_string(), Some(at.coefficient), at.contribution(true)),
+                false => others += at.contribution(false),
+            }
+        }
+        term(why, "others", "variables that do not hold", None, others);
+        why.log_odds = Some(sum(why));
+        score = logit::probability(sum(why));
+    } else {
+        why.reasons.push(format!(
+            "The model scores only living persons under {} who are registered at the end of the year. Others score 0.",
+            logit::AGE_LIMIT
+        ));
+    }
+    overriding(person).map_or(score, |(_, score)| score)
+}
+
+/// The rules that turned the score into a status, in their order.
+fn verdict(why: &mut Explanation, run: &Run, person: &Person, id: PersonId) {
+    let mut uncalibrated = *person;
+    if person.facts.has(Facts::CALIBRATED) {
+        uncalibrated.status = Status::resident_if(!person.is_resident());
+    }
+    let (score, threshold, resident) = (why.score, why.threshold, uncalibrated.is_resident());
+    let reason = match (&run.method, overriding(person)) {
+        _ if person.died() => Some(format!("The person died on {}, which beats every other rule.", person.death)),
+        (_, Some((status, score))) => {
+            Some(format!("An override sets the status to {status}, and the score to {score}."))
+        }
+        _ if person.facts.has(Facts::OUTSIDE_FRAME) => None,
+        (Method::Logit { ties, .. }, _) if score == threshold => Some(format!(
+            "The score equals the group's threshold of {threshold}, and --ties {} puts this person {} it.",
+            ties.name(),
+            if resident { "above" } else { "below" }
+        )),
+        _ if score >= threshold => Some(format!("The score reaches the threshold of {threshold}.")),
+        _ => Some(format!("The score is under the threshold of {threshold}.")),
+    };
+    why.reasons.extend(reason);
+    if person.status == Status::OnHold {
+        why.reasons.push("A newcomer with no known place is on hold, and not resident, for one year.".into());
+    } else if person.start_status == Status::OnHold && resident {
+        why.reasons.push("The person was on hold last year, and the hold lasts one year.".into());
+    }
+    if let Some(direction) = candidate(&uncalibrated) {
+        calibration(why, run, uncalibrated, direction, id);
+    }
+}
+
+fn calibration(why: &mut Explanation, run: &Run, mut person: Person, direction: Direction, id: PersonId) {
+    let (group, before) = (person.group(run.year), person.status);
+    let gap = Goal::gap(direction, run.method.cut(group), person.score) as f64 / 1e9;
+    for adjustments in &run.calibrations {
+        let adjustment = adjustments[flow_index(group, direction)];
+        let alpha = adjustment.alpha as f64 / 1e9;
+        adjustment.apply(direction, &mut person, id.hash());
+        why.alpha = Some(alpha);
+        why.reasons.push(format!(
+            "That is unregistered {}, {gap} from the threshold. The group's α is {alpha}, {}.",
+            direction.name(),
+            match (person.status == before, gap <= alpha) {
+                (false, _) => format!("so calibration changed the status to {}", person.status.name()),
+                (true, true) => "but the target was met by others with the same score".into(),
+                (true, false) => "so calibration left the status".into(),
+            }
+        ));
+        if person.status != before {
+            break;
+        }
+    }
+}
+
+fn source(source: PlaceSource) -> &'static str {
+    match source {
+        PlaceSource::None => "none",
+        PlaceSource::Register => "register",
+        PlaceSource::Census => "census",
+        PlaceSource::Mother => "mother",
+        PlaceSource::Previous => "previous",
+        PlaceSource::WithSpouse => "family_spouse",
+        PlaceSource::WithMother => "family_mother",
+        PlaceSource::WithFather => "family_father",
+        PlaceSource::WithChild => "family_child",
+        PlaceSource::WithGrandparent => "family_grandparent",
+        PlaceSource::WithHusband => "family_husband",
+    }
+}

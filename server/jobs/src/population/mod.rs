@@ -1,0 +1,96 @@
+//! What every population run shares: its record, its five tables, and what can be added to them.
+
+mod explain;
+mod export;
+pub mod family;
+mod format1;
+mod letters;
+mod protect;
+mod report;
+mod run;
+mod tables;
+
+pub use explain::{Unexplained, explain};
+use export::Export;
+use protect::Protection;
+use residex_engine::{Driver, Stop};
+use residex_frame::Frame;
+use residex_frame::persons::ShardedPersons;
+use residex_frame::storage::Shards;
+use residex_methods::tally::{Migrants, Tally};
+use residex_proto::v1;
+use residex_tables::page::grouped;
+use residex_tables::write::PersonsFormat;
+pub use run::{Counts, Method, Run};
+
+use crate::publish::Publication;
+use crate::request::Invalid;
+
+residex_engine::stages!(pub STAGES: family::Exchange, family::Relocate, Export, protect::CellKeys);
+
+/// What either kind of run can add to its results.
+pub struct Extras {
+    persons: Option<PersonsFormat>,
+    protection: Option<Protection>,
+}
+
+impl Extras {
+    pub fn parse(with_persons: i32, protect: Option<&v1::Protection>) -> Result<Extras, Invalid> {
+        Ok(Extras {
+            persons: export::persons_format(with_persons)?,
+            protection: protect.map(Protection::parse).transpose()?,
+        })
+    }
+
+    pub fn person_level_option(with_persons: i32) -> Option<&'static str> {
+        (with_persons != 0).then_some("--with-persons")
+    }
+}
+
+/// Checks the balance, and adds the run to a publication.
+pub fn publish(
+    driver: &Driver,
+    out: &mut Publication,
+    mut run: Run,
+    tally: &Tally,
+    shards: Shards,
+    extras: &Extras,
+) -> Result<(), Stop> {
+    tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))?;
+    if let Some(format) = extras.persons {
+        out.stored_file(driver.run_one(&Export::of(&run, format))?);
+    }
+    if let Some(protection) = &extras.protection {
+        let persons =
+            ShardedPersons { year: run.year, shards, frame: run.counts.state.clone(), places: run.places.count() };
+        protection.publish(driver, out, &run, persons)?;
+    }
+    tables::publish(out, tally, &run.places)?;
+    summarise(out, tally);
+    report::write(&mut out.report, &run, tally);
+    let Counts { state, before_family_rule, .. } = &mut run.counts;
+    let objects = Frame::keep(driver.attempt, [state].into_iter().chain(before_family_rule))?;
+    out.product(&run, objects)
+}
+
+fn summarise(out: &mut Publication, tally: &Tally) {
+    let year = tally.year;
+    let country = tally.country();
+    let split = |flow: Migrants| format!("  ({} registered)", grouped(flow.registered));
+    let lines = [
+        ("start", format!("Population on 1 January {}", year - 1), country.start, String::new()),
+        ("births", "  + births".into(), country.births, String::new()),
+        ("deaths", "  - deaths".into(), country.deaths, String::new()),
+        ("immigration", "  + immigration".into(), country.immigration.total(), split(country.immigration)),
+        ("emigration", "  - emigration".into(), country.emigration.total(), split(country.emigration)),
+        ("population", format!("Population on 1 January {year}"), country.end, String::new()),
+    ];
+    for (name, label, persons, remark) in lines {
+        out.figure(name, persons as f64);
+        out.say(format!("{label:<29}{:>12}{remark}", grouped(persons)));
+    }
+    out.figure("on_hold", tally.on_hold as f64);
+    if tally.on_hold > 0 {
+        out.say(format!("{:<29}{:>12}", "On hold, with no known place", grouped(tally.on_hold)));
+    }
+}

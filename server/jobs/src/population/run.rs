@@ -1,0 +1,119 @@
+//! The record of a population run that later jobs read. It is stored as JSON, and must stay readable.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use residex_engine::store::{BlockingStore, Encoding, StoreError, format_of, unseal};
+use residex_frame::Frame;
+use residex_frame::link::{LinkedRegister, Places, SignNames, UNKNOWN};
+use residex_frame::persons::Settled;
+use residex_frame::source::Source;
+use residex_methods::calibration::Adjustment;
+use residex_methods::logit::{Model, Threshold};
+use residex_methods::tally::{Balance, Cells, Tally};
+use residex_methods::{Group, Place, Ties, Weight, index};
+use serde::{Deserialize, Serialize};
+
+use super::format1::Format1Run;
+use crate::outcome::Product;
+
+/// How a run scored its persons.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    /// With a weight for each of the run's signs.
+    Index { parameters: index::Parameters, weights: Vec<Weight> },
+    /// With a threshold for each group.
+    Logit { model: Model, ties: Ties, thresholds: Vec<Threshold> },
+}
+
+impl Method {
+    /// The lowest score of a resident in a group, in billionths.
+    pub fn cut(&self, group: Group) -> i64 {
+        match self {
+            Method::Index { parameters, .. } => parameters.threshold.billionths(),
+            Method::Logit { thresholds, .. } => thresholds[group.index()].score().billionths() + 1,
+        }
+    }
+}
+
+/// One year's population.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run {
+    pub year: i32,
+    pub method: Method,
+    /// For each calibration that led here, what it did to each group's each flow.
+    pub calibrations: Vec<Vec<Adjustment>>,
+    pub signs: SignNames,
+    /// How many persons show each sign.
+    pub shown: BTreeMap<String, u64>,
+    pub places: Places,
+    pub counts: Counts,
+}
+
+/// The persons as the run left them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Counts {
+    pub places_in_use: BTreeSet<Place>,
+    pub state: Frame,
+    /// Under the family rule: the same persons with the register's places, for calibration.
+    pub before_family_rule: Option<Frame>,
+    pub flows: Vec<Balance>,
+    pub start: Cells,
+    pub end: Cells,
+    pub deaths: Cells,
+}
+
+impl Product for Run {
+    const NAME: &'static str = "run";
+    const MADE_BY: &'static str = "a population run (recalculate or calibrate)";
+    const ENCODING: Encoding = Encoding::JsonOfFormat2;
+
+    fn load(store: &BlockingStore, key: &str) -> Result<Run, StoreError> {
+        let sealed = store.wait(|store| store.get(key))?;
+        if format_of(&sealed) == Some(1) {
+            unseal::<Format1Run>(key, &sealed).map(Run::from)
+        } else {
+            unseal(key, &sealed)
+        }
+    }
+}
+
+impl Run {
+    pub fn new(register: LinkedRegister, method: Method, counts: Counts) -> Run {
+        let shown = register.shown();
+        let LinkedRegister { persons, signs, places, .. } = register;
+        Run { year: persons.year, method, calibrations: Vec::new(), signs, shown, places, counts }
+    }
+
+    pub fn calibrated(mut self, adjustments: Vec<Adjustment>, counts: Counts) -> Run {
+        self.calibrations.push(adjustments);
+        Run { counts, ..self }
+    }
+
+    pub fn residents(&self) -> u64 {
+        self.counts.flows.iter().map(|group| group.end).sum()
+    }
+
+    /// The run as next year's `previous`. A place where nobody lives need not be in that year's table.
+    pub fn as_previous(&self, job: &str) -> Source {
+        let places = self.places.iter().skip(1);
+        let codes =
+            places.map(|(place, info)| if self.counts.places_in_use.contains(&place) { &info.code } else { UNKNOWN });
+        Source::of_run(job, self.counts.state.clone(), codes)
+    }
+}
+
+impl Counts {
+    pub fn of(settled: &Settled, before_family_rule: Option<Frame>) -> Counts {
+        let Tally { by_group, start, end, deaths, .. } = &settled.tally;
+        Counts {
+            places_in_use: settled.places_in_use(),
+            state: settled.frame.clone(),
+            before_family_rule,
+            flows: by_group.clone(),
+            start: start.clone(),
+            end: end.clone(),
+            deaths: deaths.clone(),
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! Writes a job's results and its manifest. Nobody sees them until the task commits.
+
+mod provenance;
+mod result_writer;
+
+use std::collections::BTreeSet;
+
+use bytes::Bytes;
+use residex_engine::{Attempt, METHOD_VERSION, Stop};
+use residex_frame::source::Origin;
+use residex_proto::v1::JobSpec;
+use residex_tables::page::{Context, Report};
+use residex_tables::write::{self, ResultTable, Workbook, push_line};
+pub use result_writer::ResultWriter;
+use serde_json::{Value, json};
+
+use crate::ledger::{Entry, Ledger};
+use crate::outcome::{Outcome, Product, ResultFile, spec_of};
+
+/// The version of `manifest.json`.
+const MANIFEST_FORMAT: u32 = 1;
+const NOT_FOR_RELEASE: &str = "not for release";
+
+/// A job's results, while they are being put together.
+pub struct Publication<'a> {
+    attempt: &'a Attempt,
+    spec: JobSpec,
+    ledger: Ledger,
+    parameters: Value,
+    outcome: Outcome,
+    unwritten: Vec<(String, Bytes)>,
+    /// Every object that belongs to the outcome.
+    inventory: BTreeSet<String>,
+    workbook: Option<Workbook>,
+    /// The name of the file that may be released, if there is one.
+    protected: Option<String>,
+    pub report: Report,
+}
+
+impl<'a> Publication<'a> {
+    /// `parameters` are as the job used them, defaults included.
+    pub fn new(attempt: &'a Attempt, mut ledger: Ledger, parameters: Value) -> Publication<'a> {
+        let spec = spec_of(&attempt.job).unwrap_or_default();
+        Publication {
+            attempt,
+            workbook: spec.xlsx.then(Workbook::default),
+            spec,
+            outcome: Outcome { warnings: std::mem::take(&mut ledger.warnings), ..Outcome::default() },
+            ledger,
+            parameters,
+            unwritten: Vec::new(),
+            inventory: BTreeSet::new(),
+            protected: None,
+            report: Report::default(),
+        }
+    }
+
+    pub fn say(&mut self, line: impl Into<String>) {
+        self.outcome.summary.push(line.into());
+    }
+
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.outcome.warnings.contains(&warning) {
+            self.outcome.warnings.push(warning);
+        }
+    }
+
+    pub fn figure(&mut self, name: &str, value: f64) {
+        if value.is_finite() {
+            self.outcome.figures.insert(name.to_owned(), value);
+        }
+    }
+
+    pub fn table(&mut self, table: &ResultTable) -> Result<(), Stop> {
+        self.long_table(ResultTable::with_columns(table.name, table.columns.clone()), table.rows())
+    }
+
+    /// For a table whose rows are too many to hold. `heading` is the table without them.
+    pub fn long_table<'v>(
+        &mut self,
+        heading: ResultTable<'v>,
+        rows: impl Iterator<Item = impl AsRef<[write::Value<'v>]>>,
+    ) -> Result<(), Stop> {
+        let mark = self.protected.is_some().then_some(NOT_FOR_RELEASE);
+        self.add_table(heading, rows, mark, NOT_FOR_RELEASE)
+    }
+
+    /// Comes before the other tables, which then say in every row that they are not the one to release.
+    pub fn protected_table<'v>(
+        &mut self,
+        heading: ResultTable<'v>,
+        rows: impl Iterator<Item = impl AsRef<[write::Value<'v>]>>,
+        parameters: Value,
+    ) -> Result<(), Stop> {
+        self.protected = Some(format!("{}.csv", heading.name));
+        self.parameters["protect"] = parameters;
+        self.add_table(heading, rows, None, "")
+    }
+
+    /// `mark` fills a last column `release`, and `notice` heads each printed page of the workbook.
+    fn add_table<'v>(
+        &mut self,
+        mut table: ResultTable<'v>,
+        rows: impl Iterator<Item = impl AsRef<[write::Value<'v>]>>,
+        mark: Option<&'static str>,
+        notice: &str,
+    ) -> Result<(), Stop> {
+        table.columns.extend(mark.map(|_| "release"));
+        let mark = mark.map(write::Value::from);
+        let mut csv = ResultWriter::new(self.attempt, format!("{}.csv", table.name));
+        csv.buffer = table.to_csv();
+        for row in rows {
+            push_line(row.as_ref().iter().chain(&mark), &mut csv.buffer);
+            csv.spill_if_full()?;
+            if self.workbook.is_some() {
+                table.push(row.as_ref().iter().chain(&mark).cloned());
+            }
+        }
+        self.workbook.iter_mut().for_each(|workbook| workbook.add(&table, notice));
+        self.add(csv)
+    }
+
+    fn file(&mut self, name: &str, bytes: Vec<u8>) -> Result<(), Stop> {
+        let mut writer = ResultWriter::new(self.attempt, name.to_owned());
+        writer.buffer = bytes;
+        self.add(writer)
+    }
+
+    fn add(&mut self, writer: ResultWriter) -> Result<(), Stop> {
+        let (file, bytes) = writer.finish()?;
+        self.unwritten.extend(bytes.map(|bytes| (file.key.clone(), bytes)));
+        self.stored_file(file);
+        Ok(())
+    }
+
+    /// Adds a file that a stage has written.
+    pub fn stored_file(&mut self, file: ResultFile) {
+        self.inventory.insert(file.key.clone());
+        self.outcome.files.push(file);
+    }
+
+    /// `objects` are those that the product refers to.
+    pub fn product<P: Product>(&mut self, product: &P, objects: impl IntoIterator<Item = String>) -> Result<(), Stop> {
+        let key = self.attempt.out_key(P::NAME);
+        self.unwritten.push((key.clone(), P::ENCODING.seal(product)?.into()));
+        self.inventory.extend(objects.into_iter().chain([key.clone()]));
+        self.outcome.products.insert(P::NAME.to_owned(), key);
+        Ok(())
+    }
+
+    fn manifest(&self) -> Value {
+        let entries = |of_files: bool| -> Vec<Value> {
+            self.ledger
+                .entries
+                .iter()
+                .filter(|entry| matches!(entry.origin, Origin::File(_)) == of_files)
+                .map(input)
+                .collect()
+        };
+        let output = |file: &ResultFile| {
+            let protected = self.protected.as_ref() == Some(&file.name);
+            json!({"name": file.name, "hash": file.hash, "bytes": file.size, "protected": protected})
+        };
+        json!({
+            "format": MANIFEST_FORMAT,
+            "job_id": self.attempt.job.id(),
+            "kind": self.spec.kind_name(),
+            "program_version": env!("CARGO_PKG_VERSION"),
+            "method_version": METHOD_VERSION,
+            "hash_function": "blake3",
+            "parameters": self.parameters,
+            "builds_on": self.attempt.job.submission.builds_on,
+            "inputs": entries(true),
+            "input_runs": entries(false),
+            "outputs": self.outcome.files.iter().map(output).collect::<Vec<_>>(),
+            "figures": self.outcome.figures,
+            "warnings": self.outcome.warnings,
+        })
+    }
+
+    /// The workbook and the report, which describe the tables before them.
+    fn present(&mut self) -> Result<(), Stop> {
+        let mut notice = "Not for release: these figures are not protected against disclosure.".to_owned();
+        if let Some(table) = self.protected.clone() {
+            notice += &format!(" Only {table} is.");
+            self.say(format!("{table} is protected. The other results are {NOT_FOR_RELEASE}."));
+        }
+        let manifest = self.manifest();
+        if let Some(workbook) = self.workbook.take() {
+            let bytes = workbook.finish(&provenance::sheet(&self.report.title, &notice, &manifest));
+            self.file("results.xlsx", bytes.map_err(|cause| Stop::Refused(format!("{cause}; leave out --xlsx")))?)?;
+        }
+        let provenance = provenance::sections(&manifest);
+        let page = self.report.page(&Context { notice: &notice, warnings: &self.outcome.warnings, provenance });
+        self.file("report.html", page.into_bytes())
+    }
+
+    /// Holds the job to its kind's declaration: it has read every file that it was given, and gives only what plans
+    /// know it to give.
+    fn check_declared(&mut self, products: &[&str]) -> Result<(), Stop> {
+        if let Some(name) = self.outcome.products.keys().find(|name| !products.contains(&name.as_str())) {
+            return Err(Stop::Defect(format!("the job gives a {name}, which its kind does not declare")));
+        }
+        let is_plan = !self.spec.steps().is_empty();
+        for (role, given) in self.spec.references().files.into_iter().filter(|_| !is_plan) {
+            if !self.ledger.files().any(|(file, _)| file.role == role && file.hash == given.content_hash()) {
+                return Err(Stop::Defect(format!("the file for {role} was never read")));
+            }
+        }
+        Ok(())
+    }
+
+    /// `products` are those that the job's kind declares.
+    pub fn finish(mut self, products: &[&str]) -> Result<Outcome, Stop> {
+        self.check_declared(products)?;
+        self.present()?;
+        self.file("manifest.json", format!("{:#}\n", self.manifest()).into_bytes())?;
+        self.outcome.inventory = self.attempt.out_key("inventory");
+        let inventory = residex_engine::store::Encoding::Json.seal(&self.inventory)?;
+        self.unwritten.push((self.outcome.inventory.clone(), inventory.into()));
+        let is_earlier = |key: &String| self.unwritten.iter().all(|(new, _)| new != key);
+        let earlier: Vec<String> = self.inventory.into_iter().filter(is_earlier).collect();
+        self.attempt.store.commit(&self.unwritten, &earlier)?;
+        Ok(self.outcome)
+    }
+}
+
+/// One input in the manifest.
+fn input(Entry { origin, rows, relatives }: &Entry) -> Value {
+    let mut input = match origin {
+        Origin::File(file) => json!({"role": file.role, "name": file.name, "hash": file.hash, "options": file.options}),
+        Origin::Run(job) => json!({"role": "previous", "name": origin.name(), "job_id": job}),
+    };
+    input["rows"] = json!({"read": rows.read, "skipped": rows.skipped(), "unlinked": rows.unlinked});
+    if rows.skipped() > 0 {
+        input["skipped"] =
+            json!({"repeated": rows.repeated, "replaced": rows.replaced, "outside_year": rows.outside_year});
+    }
+    if !relatives.is_empty() {
+        input["relatives"] = json!(relatives);
+    }
+    input
+}

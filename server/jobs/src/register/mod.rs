@@ -1,0 +1,116 @@
+//! Reads and links a job's person-level tables, and enters all that became of their rows in its ledger.
+
+mod relatives;
+mod sources;
+
+use residex_engine::{Driver, Stop};
+use residex_frame::link::{LinkedRegister, OfParents, PlaceTable, Register, TruthCounts};
+use residex_frame::source::{Delivery, File, Source, ingest};
+use residex_proto::v1::SignsFile;
+use residex_tables::register::Table;
+
+use crate::inputs;
+use crate::ledger::{Entry, Ledger};
+use crate::request::Invalid;
+
+pub fn delivery(file: File, table: Table) -> Delivery {
+    Delivery { file, table, sign: None }
+}
+
+pub fn parse_signs(files: &[SignsFile]) -> Result<Vec<Delivery>, Invalid> {
+    if files.is_empty() {
+        return Err(Invalid::new("signs", "is required"));
+    }
+    let parse = |signs: &SignsFile| {
+        let sign = Some(signs.sign.clone()).filter(|name| !name.trim().is_empty());
+        let table = if sign.is_some() { Table::NamedSign } else { Table::Signs };
+        Ok(Delivery { file: inputs::required_file("signs", &signs.file)?, table, sign })
+    };
+    files.iter().map(parse).collect()
+}
+
+/// The files about one year's persons.
+pub struct Deliveries {
+    pub year: i32,
+    pub shards: u32,
+    /// Persons come first.
+    pub tables: Vec<Delivery>,
+    pub places: Option<File>,
+    pub family_rule: bool,
+}
+
+impl Deliveries {
+    /// Goes on past faults in rows, which are left in the ledger, so that one run reports them all.
+    pub fn link(
+        &self,
+        driver: &Driver,
+        previous_run: Option<Source>,
+        of_parents: OfParents,
+        ledger: &mut Ledger,
+    ) -> Result<LinkedRegister, Stop> {
+        let (linked, found) = driver.checkpoint("register", || {
+            let sources = ingest(driver, &self.tables)?;
+            let mut found = Ledger::default();
+            found.problems = ledger.problems.clone();
+            let places = self.read_places(driver, &mut found)?;
+            let mut sources = sources.map_err(|problems| found.fail_with(problems))?;
+            sources.extend(previous_run);
+            let register = Register {
+                year: self.year,
+                shards: self.shards,
+                sources,
+                places,
+                of_parents,
+                households: self.family_rule,
+            };
+            let linked = register.link(driver)?.map_err(|problems| found.fail_with(problems))?;
+            Ok((linked, found))
+        })?;
+        // What was found starts with the faults that were known.
+        ledger.problems = Default::default();
+        ledger.merge(found);
+        self.record(&linked, ledger);
+        Ok(linked)
+    }
+
+    fn read_places(&self, driver: &Driver, ledger: &mut Ledger) -> Result<Option<PlaceTable>, Stop> {
+        let Some(file) = &self.places else { return Ok(None) };
+        let Some(rows) = ledger.try_read(driver.attempt, file, residex_tables::places::read)? else { return Ok(None) };
+        Ok(PlaceTable::new(&file.name, rows).map_err(|fault| ledger.problems.add(&file.name, fault)).ok())
+    }
+
+    fn record(&self, linked: &LinkedRegister, ledger: &mut Ledger) {
+        let persons = linked.account_of(Table::Persons);
+        for account in &linked.accounts {
+            let is_persons = account.table == Table::Persons;
+            let relatives = if is_persons { relatives::counts(linked) } else { Default::default() };
+            ledger.record(
+                Entry { origin: account.origin.clone(), rows: account.rows.clone(), relatives },
+                &account.notes,
+            );
+            // An old id should match last year's ids, and any other this year's.
+            let to_match = if account.table == Table::IdChanges { linked.account_of(Table::Previous) } else { persons };
+            ledger
+                .warnings
+                .extend(to_match.into_iter().flat_map(|other| sources::warnings(account, &other.rows.shapes)));
+        }
+        ledger.warnings.extend(sources::identity_warnings(&linked.accounts, &linked.identities));
+        ledger
+            .warnings
+            .extend(persons.into_iter().flat_map(|persons| relatives::warnings(persons, linked, self.family_rule)));
+    }
+}
+
+/// A census or survey, parsed.
+pub fn read_truth(driver: &Driver, file: &File, ledger: &Ledger) -> Result<Source, Stop> {
+    let sources =
+        ingest(driver, &[delivery(file.clone(), Table::Truth)])?.map_err(|problems| ledger.fail_with(problems))?;
+    sources.into_iter().next().ok_or_else(|| Stop::Defect("the truth was not read".into()))
+}
+
+pub fn record_truth(truth: Source, counts: &TruthCounts, ledger: &mut Ledger) {
+    let account = truth.account(counts.rows.clone());
+    let entry = Entry { origin: account.origin.clone(), rows: account.rows.clone(), relatives: Default::default() };
+    ledger.record(entry, &account.notes);
+    ledger.warnings.extend(sources::warnings(&account, &counts.persons));
+}

@@ -1,0 +1,132 @@
+//! What the pieces of a file found, put together. Lines and labels become the file's own here.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::labels::{Label, Labels};
+use super::layout::Layout;
+use super::table::{MAX_PLACES, TOO_MANY_PLACES, Table};
+use crate::Faults;
+use crate::columns::Notes;
+use crate::file::no_rows;
+
+/// What one piece holds besides its rows. Its lines count from 0 at its start.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PieceSummary {
+    pub(super) rows: u64,
+    pub(super) lines: u64,
+    pub(super) labels: Vec<Label>,
+    pub(super) years: BTreeMap<i32, u64>,
+    pub(super) faults: Faults,
+    /// The piece met something that the start of the file did not foretell.
+    pub(super) needs_survey: bool,
+}
+
+impl PieceSummary {
+    /// For a piece that could not be read at all.
+    pub fn unreadable(faults: Faults) -> PieceSummary {
+        PieceSummary { faults, ..PieceSummary::default() }
+    }
+}
+
+/// How a piece's own numbers become the file's.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PieceNumbers {
+    pub first_line: u64,
+    /// The position in the file's labels of each of the piece's own.
+    pub labels: Vec<u32>,
+}
+
+/// What a person-level file holds besides its rows.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FileSummary {
+    pub table: Table,
+    /// What messages call each column: its standard name, or else its own.
+    pub header: Vec<String>,
+    /// The standard names of the columns that the file has.
+    pub columns: Vec<String>,
+    /// The names in the header that nothing reads.
+    pub ignored: Vec<String>,
+    pub notes: Notes,
+    pub rows: u64,
+    /// Its places or signs. In a file of ids, the one sign has an empty text.
+    pub labels: Vec<Label>,
+    /// Each value in the `year` column of `previous`, with the first line that has it.
+    pub years: BTreeMap<i32, u64>,
+    pub faults: Faults,
+    pub pieces: Vec<PieceNumbers>,
+}
+
+impl FileSummary {
+    pub fn has_column(&self, name: &str) -> bool {
+        self.columns.iter().any(|column| column == name)
+    }
+}
+
+/// A [`FileSummary`] that pieces are still being added to, in their order.
+pub struct Summing<'a> {
+    layout: &'a Layout,
+    summary: FileSummary,
+    labels: Labels,
+    next_line: u64,
+    needs_survey: bool,
+}
+
+impl<'a> Summing<'a> {
+    pub fn new(layout: &'a Layout) -> Summing<'a> {
+        let columns = &layout.columns;
+        let read = layout.table.positions_read(columns);
+        let mut header = columns.header.clone();
+        let found: Vec<&str> = layout.table.schema().names().filter(|name| columns.position(name).is_some()).collect();
+        for (name, at) in found.iter().filter_map(|name| Some((name, columns.position(name)?))) {
+            header[at] = (*name).to_owned();
+        }
+        let summary = FileSummary {
+            table: layout.table,
+            header,
+            columns: found.into_iter().map(str::to_owned).collect(),
+            ignored: columns.others().filter(|(at, _)| !read.contains(at)).map(|(_, name)| name.to_owned()).collect(),
+            notes: columns.notes.clone(),
+            rows: 0,
+            labels: Vec::new(),
+            years: BTreeMap::new(),
+            faults: Faults::default(),
+            pieces: Vec::new(),
+        };
+        Summing { layout, summary, labels: Labels::default(), next_line: 0, needs_survey: false }
+    }
+
+    pub fn add(&mut self, piece: PieceSummary) {
+        let first_line = self.layout.first_line(self.summary.pieces.len()).unwrap_or(self.next_line);
+        self.next_line = first_line + piece.lines;
+        self.needs_survey |= piece.needs_survey;
+        self.summary.rows += piece.rows;
+        for fault in piece.faults.iter() {
+            self.summary.faults.push(fault.clone().further_down(first_line));
+        }
+        for (year, line) in piece.years {
+            self.summary.years.entry(year).or_insert(first_line + line);
+        }
+        let labels = piece.labels.iter().map(|label| self.position_of(label, first_line)).collect();
+        self.summary.pieces.push(PieceNumbers { first_line, labels });
+    }
+
+    fn position_of(&mut self, label: &Label, first_line: u64) -> u32 {
+        let line = first_line + label.line;
+        if self.labels.list.len() >= MAX_PLACES && self.labels.find(&label.text).is_none() {
+            self.summary.faults.note(line, Some(&self.summary.header[usize::from(label.column)]), TOO_MANY_PLACES);
+            // The fault fails the job, so no figure depends on which label stands in.
+            return 0;
+        }
+        self.labels.add(&label.text, label.column, line, label.rows) - 1
+    }
+
+    /// `None` if the pieces cannot be trusted until the whole file has been [surveyed](Layout::survey).
+    pub fn finish(mut self) -> Option<FileSummary> {
+        if self.summary.rows == 0 && self.summary.faults.is_empty() && !self.summary.table.may_be_empty() {
+            self.summary.faults.push(no_rows().at(1));
+        }
+        (!self.needs_survey).then_some(FileSummary { labels: self.labels.list, ..self.summary })
+    }
+}

@@ -1,0 +1,109 @@
+//! The kinds of person-level table, and the columns of each.
+
+use residex_methods::MAX_SIGNS;
+use serde::{Deserialize, Serialize};
+
+use crate::columns::{Columns, Schema};
+use crate::{Fault, Faults, Flaw, ReadOptions};
+
+pub const TOO_MANY_SIGNS: Flaw =
+    Flaw::new("there are more than the limit of 1024 distinct signs", "check that this column holds names of signs");
+
+/// More distinct places than this mean that the column holds something else.
+pub(super) const MAX_PLACES: usize = 250_000;
+pub(super) const TOO_MANY_PLACES: Flaw = Flaw::new(
+    "there are more than the limit of 250000 distinct places",
+    "check that this column holds codes of places",
+);
+
+/// What a person-level file is read as. The first column of each says whose row it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Table {
+    Persons,
+    Previous,
+    /// A `sign` column, a 0/1 column for each sign, or only ids and dates.
+    Signs,
+    /// The ids in one register, whose sign the user has named. Other columns are ignored.
+    NamedSign,
+    Events,
+    Overrides,
+    Truth,
+    IdChanges,
+}
+
+impl Table {
+    pub(crate) fn schema(self) -> Schema {
+        let (required, optional): (&[&str], &[&str]) = match self {
+            Table::Persons => (
+                &["person_id", "sex", "birth_date"],
+                &[
+                    "registered",
+                    "place",
+                    "census_place",
+                    "mother_id",
+                    "father_id",
+                    "spouse_id",
+                    "address",
+                    "institution",
+                ],
+            ),
+            Table::Previous => {
+                (&["person_id", "sex", "birth_date", "score|index"], &["status", "registered", "place", "year"])
+            }
+            Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year"]),
+            Table::Events => (&["person_id", "event", "date"], &[]),
+            Table::Overrides => (&["person_id", "status"], &[]),
+            Table::Truth => (&["person_id"], &["resident"]),
+            Table::IdChanges => (&["old_id", "new_id"], &[]),
+        };
+        Schema { required, optional }
+    }
+
+    /// Whether a header alone is a believable delivery.
+    pub fn may_be_empty(self) -> bool {
+        matches!(self, Table::Events | Table::Overrides | Table::IdChanges)
+    }
+
+    /// Whether two rows for one id can contradict each other, so that their lines must be kept for the message.
+    pub fn has_one_row_each(self) -> bool {
+        !self.holds_signs() && self != Table::Events
+    }
+
+    pub fn holds_signs(self) -> bool {
+        matches!(self, Table::Signs | Table::NamedSign)
+    }
+
+    /// Whether a first row that is no header starts a list of ids. Ids have digits, which headers and titles lack.
+    pub(crate) fn takes_bare_ids(self, first_row: &[String]) -> bool {
+        let is_id =
+            |cell: &str| cell.bytes().filter(u8::is_ascii_digit).count() * 3 > cell.len() && !cell.contains(' ');
+        matches!(self, Table::Signs | Table::NamedSign | Table::Truth) && matches!(first_row, [cell] if is_id(cell))
+    }
+
+    pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
+        let columns = self.schema().locate(header, line, options)?;
+        let fault = match self {
+            Table::NamedSign if columns.position("sign").is_some() => {
+                Fault::new("the file names its own signs, but was also given a name", "pass it without NAME=")
+                    .in_column("sign")
+            }
+            Table::Signs if self.sign_columns(&columns).len() > MAX_SIGNS => TOO_MANY_SIGNS.at(line),
+            Table::Truth if columns.position("resident").is_none() && columns.others().next().is_some() => Fault::new(
+                "the column is missing",
+                "name it with --column resident=NAME; a list of known residents must have only the column person_id",
+            )
+            .in_column("resident"),
+            _ => return Ok(columns),
+        };
+        Err(fault.at(line).into())
+    }
+
+    /// The 0/1 columns of a wide table of signs.
+    pub(super) fn sign_columns(self, columns: &Columns) -> Vec<(usize, &str)> {
+        columns.others().filter(|_| self == Table::Signs && columns.position("sign").is_none()).collect()
+    }
+
+    pub(crate) fn positions_read(self, columns: &Columns) -> Vec<usize> {
+        columns.positions().chain(self.sign_columns(columns).into_iter().map(|(at, _)| at)).collect()
+    }
+}
