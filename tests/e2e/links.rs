@@ -70,7 +70,7 @@ fn through_mothers(cluster: &Cluster, column: &str, mother: impl Fn(u32) -> Stri
 #[test]
 fn relatives_that_do_not_link_are_counted_and_told_of() {
     let cluster = Cluster::embedded();
-    let model = "--method logit --model model.csv";
+    let model = "--method logit --model model.csv --raw-coefficients";
     let counted = || {
         cluster.json("out/manifest.json")["inputs"]
             .as_array()
@@ -84,7 +84,7 @@ fn relatives_that_do_not_link_are_counted_and_told_of() {
     assert!(!sound["warnings"].to_string().contains("mother"), "{}", sound["warnings"]);
     assert_eq!(counted(), Some(json!({"mother_id": {"given": 50, "unlinked": 0}})));
 
-    for flags in [model, "--method logit --model model.csv --place-rule family --shards 3"] {
+    for flags in [model, "--method logit --model model.csv --raw-coefficients --place-rule family --shards 3"] {
         let as_numbers = through_mothers(&cluster, "mother_id", |n| format!("700{n:04}.0"), flags);
         assert_warns(&as_numbers, "in the column mother_id, 50 of 50 ids that the run needs (100.0%) are unlinked");
         assert_warns(&as_numbers, "lost their leading zeros");
