@@ -109,3 +109,20 @@ fn a_renumbering_that_joins_different_people_is_told_of() {
         assert_warns(&cluster.ok(&format!("recalculate --year 2017 {flags}")), "a renumbering that reuses ids");
     }
 }
+
+#[test]
+fn id_changes_that_find_nobody_in_previous_are_told_of() {
+    let cluster = Cluster::embedded();
+    let header = "person_id,sex,birth_date,score";
+    write_rows(&cluster, "last.csv", header, 0..20, |n| format!("0700{n:04},F,1980-01-01,1"));
+    write_rows(&cluster, "now.csv", header, 0..20, |n| format!("new{n},F,1980-01-01,1"));
+    let run = |prefix: &str| {
+        write_rows(&cluster, "changes.csv", "old_id,new_id", 0..20, |n| format!("{prefix}700{n:04},new{n}"));
+        let flags = format!("--persons now.csv --previous last.csv --id-changes changes.csv {SIMPLE}");
+        cluster.ok(&format!("recalculate --year 2017 {flags}"))
+    };
+    assert!(!run("0")["warnings"].to_string().contains("changes.csv"));
+    assert_warns(&run("EE0"), "20 of 20 changes (100.0%) lead to someone who is in previous under no id");
+    assert_warns(&run("EE"), "check that the old ids are written as in previous");
+    assert_warns(&run(""), "lost their leading zeros");
+}

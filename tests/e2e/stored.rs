@@ -1,4 +1,4 @@
-//! What a release stored must open in every later one. The archive is never made anew.
+//! What a release stored must open in every later one. The archives are never made anew.
 
 use std::time::Duration;
 
@@ -12,10 +12,19 @@ use crate::{EXAMPLE, assert_gives, block_on};
 
 #[test]
 fn format_1_opens_whole_from_its_queue_and_from_its_store_alone() {
+    assert_opens("stored-1.tar.gz");
+}
+
+#[test]
+fn format_2_opens_whole_from_its_queue_and_from_its_store_alone() {
+    assert_opens("stored-2.tar.gz");
+}
+
+fn assert_opens(archive: &str) {
     for members in [&[".residex", "store"][..], &["store"]] {
         let folder = Cluster::folder();
         let mut unpack = std::process::Command::new("tar");
-        unpack.arg("-xzf").arg(data("stored-1.tar.gz")).args(members).current_dir(&folder);
+        unpack.arg("-xzf").arg(data(archive)).args(members).current_dir(&folder);
         assert!(unpack.status().unwrap().success());
         let cluster = Cluster::start_in(folder, None, "", "--workers 2");
 

@@ -20,7 +20,7 @@ pub enum Encoding {
 }
 
 pub fn checksum(bytes: &[u8], seed: u64) -> u64 {
-    xxhash_rust::xxh3::xxh3_64_with_seed(bytes, seed)
+    twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes)
 }
 
 impl Encoding {

@@ -1,7 +1,9 @@
 //! The hash and the checksums of bytes, taken in one pass while they are in the processor's cache.
 
+use std::hash::Hasher;
+
 use blake3::hazmat::HasherExt;
-use xxhash_rust::xxh3::Xxh3Default;
+use twox_hash::XxHash3_64;
 
 use super::{BLOCK_BYTES, Upload};
 
@@ -11,7 +13,7 @@ pub struct Fingerprint {
     pub hasher: blake3::Hasher,
     pub size: u64,
     whole_blocks: Vec<u64>,
-    open_block: Xxh3Default,
+    open_block: XxHash3_64,
 }
 
 impl Fingerprint {
@@ -27,17 +29,17 @@ impl Fingerprint {
         while !bytes.is_empty() {
             let room = (BLOCK_BYTES - self.size % BLOCK_BYTES) as usize;
             let (now, later) = bytes.split_at(bytes.len().min(room));
-            self.open_block.update(now);
+            self.open_block.write(now);
             self.size += now.len() as u64;
             if now.len() == room {
-                self.whole_blocks.push(std::mem::take(&mut self.open_block).digest());
+                self.whole_blocks.push(std::mem::take(&mut self.open_block).finish());
             }
             bytes = later;
         }
     }
 
     pub fn block_checksums(&self) -> Vec<u64> {
-        let open = (!self.size.is_multiple_of(BLOCK_BYTES)).then(|| self.open_block.digest());
+        let open = (!self.size.is_multiple_of(BLOCK_BYTES)).then(|| self.open_block.finish());
         self.whole_blocks.iter().copied().chain(open).collect()
     }
 

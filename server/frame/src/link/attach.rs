@@ -97,6 +97,7 @@ pub(super) fn first_ids<'b>(table: TableRows<'b, '_>, stored_keys: bool, covered
             }
             // An old id that was damaged leaves its person in `previous` under the real one.
             if !in_previous {
+                table.account.not_in_previous += 1;
                 table.account.shapes.count(batch.ids(&FORMER_ID).get(row));
             }
         }

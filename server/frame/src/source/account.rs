@@ -13,7 +13,7 @@ use crate::Roster;
 pub struct IdShapes {
     all: u64,
     with_leading_zero: u64,
-    /// A bit for each length from 1 to 64 that occurs: among ids without a leading zero, and among those with one.
+    /// A bit for each length from 1 to 64 among ids of digits: those without a leading zero, and those with one.
     lengths: [u64; 2],
 }
 
@@ -22,7 +22,11 @@ impl IdShapes {
     pub(crate) fn count(&mut self, id: PersonId) {
         self.all += 1;
         self.with_leading_zero += u64::from(id.has_leading_zero());
-        self.lengths[usize::from(id.has_leading_zero())] |= 1 << (id.length().wrapping_sub(1) % 64);
+        let is_number = match id {
+            PersonId::Packed(_) => true,
+            PersonId::Text(text) => text.iter().all(u8::is_ascii_digit),
+        };
+        self.lengths[usize::from(id.has_leading_zero())] |= u64::from(is_number) << (id.length().wrapping_sub(1) % 64);
     }
 
     pub fn merge(&mut self, other: &IdShapes) {
@@ -35,7 +39,7 @@ impl IdShapes {
     pub fn lost_zeros_of(&self, intact: &IdShapes) -> bool {
         self.with_leading_zero == 0
             && intact.with_leading_zero * 100 > intact.all
-            && self.lengths[0].trailing_zeros() < intact.lengths[1].ilog2()
+            && intact.lengths[1].checked_ilog2().is_some_and(|longest| self.lengths[0].trailing_zeros() < longest)
     }
 }
 
@@ -51,6 +55,8 @@ pub struct RowAccount {
     pub outside_year: u64,
     /// They are about someone whom the run does not cover.
     pub unlinked: u64,
+    /// Id changes that lead to someone who is in `previous` under none of their ids.
+    pub not_in_previous: u64,
     /// Of the replaced rows and of those born too late, how many have the status `resident`.
     pub residents_replaced: u64,
     pub residents_born_later: u64,
@@ -74,6 +80,7 @@ impl RowAccount {
             replaced,
             outside_year,
             unlinked,
+            not_in_previous,
             residents_replaced,
             residents_born_later,
             at_odds,
@@ -85,6 +92,7 @@ impl RowAccount {
         self.replaced += replaced;
         self.outside_year += outside_year;
         self.unlinked += unlinked;
+        self.not_in_previous += not_in_previous;
         self.residents_replaced += residents_replaced;
         self.residents_born_later += residents_born_later;
         self.at_odds += at_odds;

@@ -115,7 +115,9 @@ impl Standing {
         self.rows[person] = Some(stands);
         let mut differing = Vec::new();
         for pair in all.windows(2) {
-            if pair[1].former_id(batches) == pair[0].former_id(batches) {
+            let contradicts =
+                pair[1].id_changes(batches) != stands.id_changes(batches) && !pair[1].agrees_with(pair[0], batches);
+            if pair[1].former_id(batches) == pair[0].former_id(batches) && !contradicts {
                 account.repeated += 1;
             } else {
                 account.replaced += 1;

@@ -233,6 +233,9 @@ fn input(Entry { origin, rows, relatives }: &Entry) -> Value {
         Origin::Run(job) => json!({"role": "previous", "name": origin.name(), "job_id": job}),
     };
     input["rows"] = json!({"read": rows.read, "skipped": rows.skipped(), "unlinked": rows.unlinked});
+    if rows.not_in_previous > 0 {
+        input["not_in_previous"] = json!(rows.not_in_previous);
+    }
     if rows.skipped() > 0 {
         input["skipped"] =
             json!({"repeated": rows.repeated, "replaced": rows.replaced, "outside_year": rows.outside_year});

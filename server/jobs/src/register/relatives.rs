@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use residex_frame::columns::{ADDRESS, RELATIVES};
 use residex_frame::link::{LinkedRegister, RelativeAccount};
 use residex_frame::source::SourceAccount;
+use residex_tables::cell::may_be_an_id;
 use residex_tables::page::grouped;
 
 use super::sources::{is_many, lost_zeros, share};
@@ -78,7 +79,8 @@ fn remedy(persons: &SourceAccount, column: &str) -> String {
     if persons.ignored.is_empty() {
         return String::new();
     }
-    let unread: Vec<String> = persons.ignored.iter().take(COLUMNS_SHOWN).map(|name| format!("`{name}`")).collect();
+    let shown = |name: &String| if may_be_an_id(name) { "…".into() } else { format!("`{name}`") };
+    let unread: Vec<String> = persons.ignored.iter().take(COLUMNS_SHOWN).map(shown).collect();
     format!("; if it is among the unread columns ({}), give --column {column}=NAME", unread.join(", "))
 }
 
@@ -86,17 +88,24 @@ fn of_relatives(persons: &SourceAccount, accounts: &[RelativeAccount; 3], needs:
     let no_parent = accounts[..2].iter().all(|account| account.given == 0);
     let mut warnings = Vec::new();
     for (relation, (column, account)) in RELATIVES.iter().map(|column| column.name).zip(accounts).enumerate() {
-        if is_many(account.needed_unlinked, account.needed) {
-            let zeros = lost_zeros(&account.shapes, &persons.rows.shapes).map(|zeros| format!(": {zeros}"));
+        let zeros = lost_zeros(&account.shapes, &persons.rows.shapes);
+        // The family rule also turns to grandparents and children, through the links of adults.
+        let is_broken =
+            account.unlinked * 10 > account.given * 9 || zeros.is_some() && is_many(account.unlinked, account.given);
+        let unlinked = if is_many(account.needed_unlinked, account.needed) {
+            Some(share(account.needed_unlinked, account.needed, "ids that the run needs"))
+        } else {
+            (needs.family_rule && is_broken).then(|| share(account.unlinked, account.given, "ids"))
+        };
+        if let Some(unlinked) = unlinked {
+            let hint = zeros.map(|zeros| format!(": {zeros}")).unwrap_or_default();
             warnings.push(format!(
-                "in the column {column}, {} are unlinked, as the run does not cover those relatives{}",
-                share(account.needed_unlinked, account.needed, "ids that the run needs"),
-                zeros.unwrap_or_default()
+                "in the column {column}, {unlinked} are unlinked, as the run does not cover those relatives{hint}"
             ));
         }
-        // A register may well know only mothers. That is told of if an unread column could be the missing one, or if
-        // an option is left with no parent at all.
-        let may_be_unread = !has_column(persons, column) && !persons.ignored.is_empty();
+        // A register may well know only mothers. That is told of if the column is there but empty, if an unread column
+        // could be the missing one, or if an option is left with no parent at all.
+        let may_be_unread = has_column(persons, column) || !persons.ignored.is_empty();
         let option_is_idle = no_parent && (needs.parents_signs || needs.family_rule);
         if let Some(effect) =
             needs.without(relation).filter(|_| account.given == 0 && (may_be_unread || option_is_idle))
@@ -117,18 +126,22 @@ mod tests {
     const NONE: Needs = Needs { parents_signs: false, family_rule: false, minors_without_place: 0 };
     const MODEL: Needs = Needs { parents_signs: true, ..NONE };
 
-    /// The warnings for a file that has these columns, and so many mothers who link and who do not.
-    fn told(columns: &str, ignored: &str, [linked, unlinked]: [u64; 2], needs: Needs) -> Vec<String> {
+    fn persons(columns: &str, ignored: &str) -> SourceAccount {
         let [columns, ignored] = [columns, ignored].map(|names| names.split_whitespace().map(str::to_owned).collect());
         let origin = Origin::Run(String::new());
-        let persons = SourceAccount {
+        SourceAccount {
             origin,
             table: Table::Persons,
             columns,
             ignored,
             notes: Default::default(),
             rows: Default::default(),
-        };
+        }
+    }
+
+    /// The warnings for a file that has these columns, and so many mothers who link and who do not.
+    fn told(columns: &str, ignored: &str, [linked, unlinked]: [u64; 2], needs: Needs) -> Vec<String> {
+        let persons = persons(columns, ignored);
         let given = linked + unlinked;
         let mothers =
             RelativeAccount { given, unlinked, needed: given, needed_unlinked: unlinked, ..Default::default() };
@@ -151,5 +164,16 @@ mod tests {
             "there is no column father_id, so the parent= variables see no father",
         ];
         assert_eq!(told("mother_id", "", [0, 0], MODEL), idle);
+    }
+
+    #[test]
+    fn an_empty_column_and_broken_links_of_adults_are_told_of_without_showing_an_id() {
+        let minors = Needs { minors_without_place: 3, ..NONE };
+        assert!(told("mother_id", "ema 07000003", [0, 0], minors)[0].contains("(`ema`, …)"));
+        let of_adults = RelativeAccount { given: 50, unlinked: 50, ..Default::default() };
+        let persons = persons("mother_id", "");
+        let told = |needs| of_relatives(&persons, &[of_adults.clone(), Default::default(), Default::default()], needs);
+        assert!(told(MODEL).is_empty());
+        assert!(told(Needs { family_rule: true, ..NONE })[0].contains("50 of 50 ids (100.0%) are unlinked"));
     }
 }

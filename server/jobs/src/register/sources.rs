@@ -35,8 +35,15 @@ pub(super) fn warnings(account: &SourceAccount, to_match: &IdShapes) -> Vec<Stri
         let hint = zeros.map(|zeros| format!(": {zeros}")).unwrap_or_default();
         let unlinked = share(rows.unlinked, rows.read, "rows");
         warnings.push(format!("{unlinked} are unlinked, as the run does not cover their ids{hint}"));
-    } else if let (Table::Previous | Table::IdChanges, Some(zeros)) = (table, zeros) {
+    } else if let (Table::Previous, Some(zeros)) = (table, zeros) {
         warnings.push(format!("some persons are counted under two ids, as {zeros}"));
+    }
+    if is_many(rows.not_in_previous, rows.read) || rows.not_in_previous > 0 && zeros.is_some() {
+        let changes = share(rows.not_in_previous, rows.read, "changes");
+        warnings.push(format!(
+            "{changes} lead to someone who is in previous under no id, and who so counts as new; unless they are, {}",
+            zeros.unwrap_or("check that the old ids are written as in previous")
+        ));
     }
     if (table.holds_signs() || *table == Table::Events) && rows.read > 0 && rows.outside_year == rows.read {
         warnings.push("every row is dated outside the reference year, which is the year before --year".into());

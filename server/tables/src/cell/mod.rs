@@ -216,6 +216,11 @@ pub fn settlement(cell: &[u8]) -> Result<Settlement, Flaw> {
         .ok_or(Flaw::new("not a kind of settlement", "write urban or rural"))
 }
 
+/// Whether a text from a person-level file has too many digits to be shown in a message.
+pub fn may_be_an_id(text: &str) -> bool {
+    text.bytes().filter(u8::is_ascii_digit).count() > 4
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
