@@ -48,9 +48,12 @@ pub async fn start(node: Node) -> impl Future<Output = ()> {
 }
 
 async fn take_tasks(node: &Node, worker: &Worker) {
-    let count = node.options.slots();
-    tracing::info!(worker = worker.name, slots = count, kernel = Path::fastest().name(), "taking tasks");
-    let (slots, mut failing) = (Arc::new(Semaphore::new(count)), false);
+    tracing::info!(worker = worker.name, slots = node.options.slots(), kernel = Path::fastest().name(), "taking tasks");
+    // The embedded queue waits for the disk at each claim and commit. A task that is claimed ahead keeps the threads
+    // busy meanwhile, and there is no other worker to keep it from.
+    let count = node.options.slots() * if node.queue.backend().is_shared() { 1 } else { 2 };
+    let slots = Arc::new(Semaphore::new(count));
+    let mut failing = false;
     while let Some(Ok(slot)) = node.stopping.run_until_cancelled(slots.clone().acquire_owned()).await {
         let claimed = tokio::select! {
             claimed = node.queue.claim(worker, IDLE_WAIT) => claimed,

@@ -58,18 +58,16 @@ fn main() {
 
     let (plain, expected) = measure(&previous, |scores| plain_loop(&parameters, &weights, scores, signs.words()));
     let (streaming, _) = measure(&previous, |scores| stream(scores, signs.words()));
-    let [scalar, fastest] = [Path::Scalar, Path::fastest()].map(|path| {
-        let (time, scores) = measure(&previous, |scores| recursion.advance(path, scores, &signs));
-        assert!(scores == expected, "the {} path differs from the plain loop", path.name());
-        time
-    });
     let shown = signs.words().iter().map(|word| f64::from(word.count_ones())).sum::<f64>() / PERSONS as f64;
     let report = |label: &str, value: f64, unit: &str| println!("  {label:<62}{value:>10.3} {unit}");
     report("signs shown", shown, "a person");
     report("a plain loop over set bits", plain, "ns a person");
     report("streaming the columns", streaming, "ns a person");
-    report("the kernel, scalar", scalar, "ns a person");
-    report(&format!("the kernel, {}", Path::fastest().name()), fastest, "ns a person");
-    report("plain loop / kernel", plain / fastest, "×");
-    report("kernel / streaming", fastest / streaming, "×");
+    for path in Path::available() {
+        let (time, scores) = measure(&previous, |scores| recursion.advance(path, scores, &signs));
+        assert!(scores == expected, "the {} path differs from the plain loop", path.name());
+        report(&format!("the kernel, {}", path.name()), time, "ns a person");
+        report("  plain loop / kernel", plain / time, "×");
+        report("  kernel / streaming", time / streaming, "×");
+    }
 }

@@ -1,29 +1,41 @@
-//! The recursion over columns of persons. Both paths give the exactly rounded result, so they give the same bits.
+//! The recursion over columns of persons. All paths give the exactly rounded result, so they give the same bits.
 
 use super::Parameters;
+#[cfg(target_arch = "x86_64")]
+use super::vectors::Vectors;
 use crate::decimal::BILLION;
-use crate::{MAX_SIGNS, Score, SignSets, Weight};
+use crate::{Score, SignSets, Weight};
 
+/// The instructions that the recursion runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Path {
     Scalar,
-    /// AVX2. On a processor without it, the scalar path runs instead.
-    Vector,
+    Avx2,
+    Avx512,
 }
 
 impl Path {
-    pub fn fastest() -> Path {
+    /// The paths that this processor has, the fastest last. Any other runs as the scalar one.
+    pub fn available() -> impl Iterator<Item = Path> {
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            return Path::Vector;
-        }
-        Path::Scalar
+        let vectors = [
+            (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Path::Avx2),
+            is_x86_feature_detected!("avx512f").then_some(Path::Avx512),
+        ];
+        #[cfg(not(target_arch = "x86_64"))]
+        let vectors = [None];
+        [Path::Scalar].into_iter().chain(vectors.into_iter().flatten())
+    }
+
+    pub fn fastest() -> Path {
+        Path::available().last().unwrap_or(Path::Scalar)
     }
 
     pub fn name(self) -> &'static str {
         match self {
             Path::Scalar => "scalar",
-            Path::Vector => "avx2",
+            Path::Avx2 => "avx2",
+            Path::Avx512 => "avx512",
         }
     }
 }
@@ -50,39 +62,13 @@ impl Sums {
     }
 }
 
-/// The vector path has 32 bits a person, so it sums each weight's lowest bits apart from the rest.
-const LOW_BITS: u32 = 20;
-const _: () = assert!(MAX_SIGNS << LOW_BITS <= 1 << 31, "the low parts of all weights must sum within 31 bits");
-
-/// The summed weights of every subset of three signs. Each part fills one register, where a look-up reads no memory.
-#[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only the vector path reads it"))]
-struct Triple {
-    high: [i32; 8],
-    low: [i32; 8],
-}
-
-impl Triple {
-    fn new(weights: &[Weight]) -> Triple {
-        let sums: [i64; 8] = std::array::from_fn(|subset| {
-            let shown = weights.iter().enumerate().filter(|(sign, _)| subset >> sign & 1 == 1);
-            shown.map(|(_, weight)| weight.billionths()).sum()
-        });
-        Triple {
-            high: sums.map(|sum| (sum >> LOW_BITS) as i32),
-            low: sums.map(|sum| (sum & ((1 << LOW_BITS) - 1)) as i32),
-        }
-    }
-}
-
 /// `d`, `g` and the weights, prepared for many persons.
 pub struct Recursion {
     stability: i64,
     sign_rate: i64,
-    /// These two have an entry for each 32 signs.
     sums: Vec<Sums>,
-    triples: Vec<Vec<Triple>>,
-    /// The largest size that a person's sum of weights can have, in billionths.
-    largest_sum: i64,
+    #[cfg(target_arch = "x86_64")]
+    vectors: Option<Vectors>,
 }
 
 impl Recursion {
@@ -91,8 +77,8 @@ impl Recursion {
             stability: parameters.stability.billionths(),
             sign_rate: parameters.sign_rate.billionths(),
             sums: weights.chunks(32).map(Sums::new).collect(),
-            triples: weights.chunks(32).map(|weights| weights.chunks(3).map(Triple::new).collect()).collect(),
-            largest_sum: weights.iter().map(|weight| weight.billionths().abs()).sum(),
+            #[cfg(target_arch = "x86_64")]
+            vectors: Vectors::new(parameters, weights),
         }
     }
 
@@ -104,8 +90,7 @@ impl Recursion {
     pub fn advance(&self, path: Path, scores: &mut [Score], signs: &SignSets) {
         assert_eq!(scores.len(), signs.persons(), "each person has one score and one set of signs");
         let columns: Vec<(&Sums, &[u32])> = self.sums.iter().zip(signs.columns()).collect();
-        let vector = path == Path::Vector && self.largest_sum < 1 << (30 + LOW_BITS);
-        let done = if vector { self.advance_vectors(scores, signs) } else { 0 };
+        let done = self.advance_vectors(path, scores, signs);
         for (row, score) in scores.iter_mut().enumerate().skip(done) {
             *score = self.advance_one(*score, columns.iter().map(|(sums, words)| sums.of(words[row])).sum());
         }
@@ -121,84 +106,20 @@ impl Recursion {
 
     /// Advances as many persons as fill whole vectors, and returns their number.
     #[cfg(target_arch = "x86_64")]
-    #[expect(unsafe_code, reason = "calling a function that is compiled for AVX2")]
-    fn advance_vectors(&self, scores: &mut [Score], signs: &SignSets) -> usize {
-        if !is_x86_feature_detected!("avx2") {
-            return 0;
+    #[expect(unsafe_code, reason = "calling functions that are compiled for instructions that not all processors have")]
+    fn advance_vectors(&self, path: Path, scores: &mut [Score], signs: &SignSets) -> usize {
+        match (&self.vectors, Path::available().find(|available| *available == path)) {
+            // SAFETY: the path is available, so the processor has all that the function requires.
+            (Some(vectors), Some(Path::Avx2)) => unsafe { vectors.advance_avx2(scores, signs) },
+            // SAFETY: as above.
+            (Some(vectors), Some(Path::Avx512)) => unsafe { vectors.advance_avx512(scores, signs) },
+            _ => 0,
         }
-        // SAFETY: the processor has AVX2, which is all that the function requires.
-        unsafe { avx2::advance(self, scores, signs) }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
-    fn advance_vectors(&self, _scores: &mut [Score], _signs: &SignSets) -> usize {
+    fn advance_vectors(&self, _path: Path, _scores: &mut [Score], _signs: &SignSets) -> usize {
         0
-    }
-}
-
-/// AVX2 has no 64-bit multiplication or division. So floating point finds the result to within one billionth, and
-/// the exact remainder, which is small enough to survive 32-bit wrapping arithmetic, settles the rounding.
-#[cfg(target_arch = "x86_64")]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use bytemuck::cast;
-
-    use super::{BILLION, LOW_BITS, Recursion, Score, SignSets};
-
-    /// The vectors of eight persons that share each load of a table.
-    const VECTORS: usize = 4;
-    const PERSONS: usize = 8 * VECTORS;
-
-    #[target_feature(enable = "avx2")]
-    pub(super) fn advance(recursion: &Recursion, scores: &mut [Score], signs: &SignSets) -> usize {
-        let columns: Vec<_> = signs.columns().map(|words| words.as_chunks::<PERSONS>().0).collect();
-        let (batches, _) = scores.as_chunks_mut::<PERSONS>();
-        for (number, scores) in batches.iter_mut().enumerate() {
-            let mut high = [_mm256_setzero_si256(); VECTORS];
-            let mut low = high;
-            for (triples, words) in recursion.triples.iter().zip(&columns) {
-                let mut words: [__m256i; VECTORS] = cast(words[number]);
-                for triple in triples {
-                    for at in 0..VECTORS {
-                        high[at] =
-                            _mm256_add_epi32(high[at], _mm256_permutevar8x32_epi32(cast(triple.high), words[at]));
-                        low[at] = _mm256_add_epi32(low[at], _mm256_permutevar8x32_epi32(cast(triple.low), words[at]));
-                        words[at] = _mm256_srli_epi32::<3>(words[at]);
-                    }
-                }
-            }
-            for (at, scores) in scores.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-                *scores = cast(next_scores(recursion, cast(*scores), high[at], low[at]));
-            }
-        }
-        batches.len() * PERSONS
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn next_scores(recursion: &Recursion, previous: __m256i, high: __m256i, low: __m256i) -> __m256i {
-        let Recursion { stability, sign_rate, .. } = *recursion;
-        let times = |values: __m256d, factor: f64| _mm256_mul_pd(values, _mm256_set1_pd(factor));
-        let estimate = |halves: [__m128i; 3]| {
-            let [previous, high, low] = halves.map(|half| _mm256_cvtepi32_pd(half));
-            let sums = _mm256_add_pd(times(high, f64::from(1 << LOW_BITS)), low);
-            let value = _mm256_add_pd(times(previous, stability as f64 / 1e9), times(sums, sign_rate as f64 / 1e9));
-            _mm256_cvttpd_epi32(_mm256_min_pd(_mm256_max_pd(value, _mm256_set1_pd(-2.0)), _mm256_set1_pd(1e9 + 2.0)))
-        };
-        let truncated = _mm256_set_m128i(
-            estimate([previous, high, low].map(|vector| _mm256_extracti128_si256::<1>(vector))),
-            estimate([previous, high, low].map(|vector| _mm256_castsi256_si128(vector))),
-        );
-        let all = |value: i64| _mm256_set1_epi32(value as i32);
-        let wrapped_sums = _mm256_add_epi32(_mm256_slli_epi32::<{ LOW_BITS as i32 }>(high), low);
-        let total = _mm256_add_epi32(
-            _mm256_mullo_epi32(previous, all(stability)),
-            _mm256_mullo_epi32(wrapped_sums, all(sign_rate)),
-        );
-        let remainder = _mm256_sub_epi32(total, _mm256_mullo_epi32(truncated, all(BILLION)));
-        let rounded = _mm256_sub_epi32(truncated, _mm256_cmpgt_epi32(remainder, all(BILLION / 2 - 1)));
-        _mm256_min_epi32(_mm256_max_epi32(rounded, all(0)), all(BILLION))
     }
 }
 
@@ -216,6 +137,12 @@ mod tests {
             .prop_map(Score::clamped)
     }
 
+    /// Mostly with the few decimals that the vector paths take.
+    fn rate() -> impl Strategy<Value = Score> {
+        let with_decimals = |units: i64| (0..=units).prop_map(move |count| Score::clamped(count * (BILLION / units)));
+        prop_oneof![1 => score(), 2 => with_decimals(10), 2 => with_decimals(100_000)]
+    }
+
     fn weights() -> impl Strategy<Value = Vec<Weight>> {
         prop::sample::select(vec![10, BILLION / 4, 3 * BILLION, 1000 * BILLION, Weight::LIMIT * BILLION]).prop_flat_map(
             |size| prop::collection::vec((-size..=size).prop_map(|w| Weight::from_billionths(w).unwrap()), 0..70),
@@ -226,8 +153,8 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(400) })]
 
         #[test]
-        fn both_paths_give_the_exactly_rounded_formula(
-            (stability, sign_rate) in (score(), score()),
+        fn all_paths_give_the_exactly_rounded_formula(
+            (stability, sign_rate) in (rate(), rate()),
             weights in weights(),
             persons in prop::collection::vec((score(), any::<u128>(), any::<u128>()), 0..600),
         ) {
@@ -242,11 +169,23 @@ mod tests {
                 expected.push(Score::clamped((total + 500_000_000).div_euclid(1_000_000_000).clamp(0, 1 << 40) as i64));
             }
             let recursion = Recursion::new(&Parameters { stability, sign_rate, ..Parameters::default() }, &weights);
-            for path in [Path::Scalar, Path::Vector] {
+            for path in Path::available() {
                 let mut scores: Vec<Score> = persons.iter().map(|person| person.0).collect();
                 recursion.advance(path, &mut scores, &signs);
                 prop_assert_eq!(&scores, &expected, "{:?}", path);
             }
+        }
+    }
+
+    #[test]
+    fn the_closest_values_on_either_side_of_a_half_round_apart() {
+        // With d = 0.99999, a previous score that ends in 50,000 gives a half, and the next gives 0.00001 less.
+        let parameters = Parameters { stability: Score::clamped(999_990_000), ..Parameters::default() };
+        let recursion = Recursion::new(&parameters, &[Weight::ONE]);
+        for path in Path::available() {
+            let mut scores = [999_950_000, 999_950_001].map(Score::clamped).repeat(64);
+            recursion.advance(path, &mut scores, &SignSets::new(128, 1));
+            assert_eq!(scores, [Score::clamped(999_940_001); 128], "{path:?}");
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Estonia's residency index: `score = clamp(d × previous score + g × X, 0, 1)`, resident from `c` up.
 
 mod kernel;
+#[cfg(target_arch = "x86_64")]
+mod vectors;
 mod weights;
 
 pub use kernel::{Path, Recursion};

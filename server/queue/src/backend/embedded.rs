@@ -192,6 +192,10 @@ impl Open {
 
 #[async_trait]
 impl Backend for Embedded {
+    fn is_shared(&self) -> bool {
+        false
+    }
+
     async fn now(&self) -> Result<Millis, QueueError> {
         Ok(now())
     }

@@ -85,6 +85,9 @@ pub enum Applied {
 
 #[async_trait]
 pub trait Backend: Send + Sync {
+    /// Whether other processes can take its tasks.
+    fn is_shared(&self) -> bool;
+
     async fn now(&self) -> Result<Millis, QueueError>;
 
     async fn get(&self, table: Table, key: &str) -> Result<Value, QueueError>;

@@ -140,6 +140,10 @@ impl Redis {
 
 #[async_trait]
 impl Backend for Redis {
+    fn is_shared(&self) -> bool {
+        true
+    }
+
     async fn now(&self) -> Result<Millis, QueueError> {
         let (seconds, micros): (u64, u64) = self.query(&cmd("TIME"), None).await?;
         Ok(seconds * 1000 + micros / 1000)
