@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use residex_methods::index::Path;
@@ -53,6 +54,7 @@ async fn take_tasks(node: &Node, worker: &Worker) {
     // busy meanwhile, and there is no other worker to keep it from.
     let count = node.options.slots() * if node.queue.backend().is_shared() { 1 } else { 2 };
     let slots = Arc::new(Semaphore::new(count));
+    let threads = Arc::new(Semaphore::new(node.options.slots()));
     let mut failing = false;
     while let Some(Ok(slot)) = node.stopping.run_until_cancelled(slots.clone().acquire_owned()).await {
         let claimed = tokio::select! {
@@ -66,8 +68,9 @@ async fn take_tasks(node: &Node, worker: &Worker) {
             }
             (Ok(Some(lease)), _) => {
                 let node = node.clone();
+                let threads = threads.clone();
                 tokio::spawn(async move {
-                    hold(&node, &lease, async {}).await;
+                    hold(&node, &lease, threads.acquire()).await;
                     drop(slot);
                 });
             }
@@ -100,7 +103,7 @@ async fn take_over(node: &Node, worker: &Worker) {
     }
 }
 
-/// Sees one task through. Its work starts once `turn` is ready.
+/// Sees one task through. Its work starts once `turn` is ready, unless it has become unwanted while it waited.
 async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
     let (job, task) = (lease.job.id(), lease.job.describe(&lease.task));
     let stage = task.trim_end_matches(|c: char| c.is_ascii_digit() || "/ ".contains(c));
@@ -108,10 +111,22 @@ async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
     telemetry::continue_trace(&span, &lease.job.submission.trace);
     let abandoned = CancellationToken::new();
     let work = async {
-        let _turn = turn.await;
+        let mut turn = std::pin::pin!(turn);
+        let turn = match futures::poll!(&mut turn) {
+            Poll::Ready(turn) => turn,
+            Poll::Pending => {
+                let turn = turn.await;
+                if node.stopping.is_cancelled() || matches!(node.queue.renew(lease).await, Ok(false)) {
+                    // If this fails too, the lease lapses.
+                    return drop(node.queue.commit(lease, &Report::Released).await);
+                }
+                turn
+            }
+        };
         tracing::debug!("task started");
         let started = Instant::now();
         let report = perform(node, lease, abandoned.clone()).await;
+        drop(turn);
         node.metrics.task_ended(stage, lease.deliveries(), &report, started.elapsed());
         commit(node, lease, &report, started.elapsed()).await;
     };
