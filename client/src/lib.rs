@@ -16,6 +16,7 @@ mod credentials;
 mod download;
 mod error;
 mod jobs;
+mod parts;
 mod schedules;
 mod upload;
 
@@ -23,4 +24,5 @@ pub use connection::Client;
 pub use credentials::Credentials;
 pub use error::Error;
 pub use jobs::Update;
+pub use parts::ParquetFolder;
 pub use residex_proto::v1;

@@ -12,7 +12,7 @@ use tokio::task::spawn_blocking;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
 
-use crate::{Client, Error};
+use crate::{Client, Error, ParquetFolder};
 
 const SMALLEST_PART: u64 = 16 << 20;
 const MOST_PARTS: u64 = 256;
@@ -24,19 +24,19 @@ struct Prepared {
     name: PathBuf,
     hash: String,
     size: u64,
-    /// A pipe can be read only once, so it is copied here.
+    /// A pipe can be read only once, so it is copied here. A folder is packed here.
     copy: Option<tempfile::NamedTempFile>,
 }
 
 impl Prepared {
     fn new(name: PathBuf) -> io::Result<Prepared> {
-        let mut file = File::open(&name)?;
         let mut copy = None;
-        if !file.metadata()?.is_file() {
-            let copy = copy.insert(tempfile::NamedTempFile::new()?);
-            io::copy(&mut file, copy)?;
-            file = copy.reopen()?;
+        if name.is_dir() {
+            ParquetFolder::open(&name)?.pack(copy.insert(tempfile::NamedTempFile::new()?))?;
+        } else if !name.metadata()?.is_file() {
+            io::copy(&mut File::open(&name)?, copy.insert(tempfile::NamedTempFile::new()?))?;
         }
+        let file = File::open(copy.as_ref().map_or(&*name, |copy| copy.path()))?;
         let mut hasher = blake3::Hasher::new();
         hasher.update_reader(file)?;
         Ok(Prepared { name, hash: hasher.finalize().to_string(), size: hasher.count(), copy })
@@ -79,7 +79,7 @@ fn shared_path(path: &Path) -> Option<String> {
 }
 
 impl Client {
-    /// Makes a local file available to jobs. Its bytes are sent only if the server lacks them.
+    /// Makes a local file or a folder of Parquet parts available to jobs. Its bytes are sent only if the server lacks them.
     pub async fn upload(&self, path: &Path) -> Result<InputFile, Error> {
         let hash = match self.shares_disk.then(|| shared_path(path)).flatten() {
             Some(shared) => self.import(path, shared).await?,

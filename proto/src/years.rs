@@ -39,9 +39,10 @@ impl JobSpec {
         match &mut self.kind {
             Some(Kind::Recalculate(job)) => number(&mut job.year),
             Some(Kind::Fit(job)) => number(&mut job.year),
-            Some(Kind::LifeTables(job)) => {
-                job.period.iter_mut().flat_map(|period| [&mut period.first, &mut period.last]).for_each(number)
-            }
+            Some(
+                Kind::LifeTables(crate::v1::LifeTables { period, .. })
+                | Kind::Inspect(crate::v1::Inspect { period, .. }),
+            ) => period.iter_mut().flat_map(|period| [&mut period.first, &mut period.last]).for_each(number),
             Some(Kind::Migration(job)) => {
                 if let Some(migration::Subject::Through(through)) = &mut job.subject {
                     number(through);

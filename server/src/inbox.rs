@@ -1,7 +1,7 @@
 //! A folder or bucket where other systems leave files. A job reads a copy, so the original may change or go.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -86,6 +86,14 @@ fn open_file(root: &Path, path: &str) -> Result<File, InboxError> {
     let real = root.join(path).canonicalize().map_err(|error| failed(path, error))?;
     if !real.starts_with(root) {
         return Err(InboxError::Outside(path.into()));
+    }
+    if real.is_dir() {
+        let packed = || {
+            let mut archive = tempfile::tempfile()?;
+            residex::ParquetFolder::open(&real)?.pack(&mut archive)?;
+            archive.rewind().map(|()| archive)
+        };
+        return packed().map_err(|error| failed(path, error));
     }
     if !real.is_file() {
         return Err(InboxError::Absent(path.into()));

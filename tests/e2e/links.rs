@@ -57,9 +57,7 @@ fn through_mothers(cluster: &Cluster, column: &str, mother: impl Fn(u32) -> Stri
         0..50 => format!("0700{n:04},F,1980-01-01,home {n},"),
         _ => format!("0700{n:04},M,2010-01-01,,{}", mother(n - 50)),
     });
-    write_rows(cluster, "last.csv", "person_id,sex,birth_date,score", 0..1, |_| {
-        "07000000,F,1980-01-01,1".into()
-    });
+    write_rows(cluster, "last.csv", "person_id,sex,birth_date,score", 0..1, |_| "07000000,F,1980-01-01,1".into());
     write_rows(cluster, "work.csv", "person_id", 0..50, |n| format!("0700{n:04}"));
     cluster.write("model.csv", "variable,coefficient\nintercept,-5\nwork,10\nparent=work,10\n");
     cluster.ok(&format!(

@@ -1,7 +1,7 @@
 //! Aggregate tables as offices publish them.
 
 use residex_methods::Sex;
-use residex_tables::aggregate::{self, Age, Part};
+use residex_tables::aggregate::{self, Age, Measure, Part, Published};
 use residex_tables::file::Input;
 use residex_tests::{Cluster, real_data};
 
@@ -206,7 +206,8 @@ fn eurostats_and_swedens_exports_read_to_their_values_flags_and_gaps() {
     assert_eq!((sdmx["AT"].reports[&2011].value, sdmx["BG"].reports[&2012].is_break), (51_197.0, true));
     assert!(sdmx.contains_key("GR") && sdmx.keys().all(|country| country.len() == 2));
 
-    let population = aggregate::read_population(&published("demo_pjangroup_tabular.tsv")).unwrap().content.rows;
+    let mut population = Published::population(&published("demo_pjangroup_tabular.tsv")).unwrap();
+    let population = population.counts(Measure::Population, None).unwrap().rows;
     let persons = |area: &str, year| {
         population.iter().find(|row| row.stratum.area_name() == area && row.year == Some(year)).unwrap().value
     };
@@ -215,7 +216,8 @@ fn eurostats_and_swedens_exports_read_to_their_values_flags_and_gaps() {
         [None, Some(44_593.0), Some(1_633_800.0)]
     );
 
-    let deaths = aggregate::read_deaths(&published("pxweb_scb_deaths_BE0101D9.csv")).unwrap().content.0;
+    let deaths =
+        Published::deaths(&published("pxweb_scb_deaths_BE0101D9.csv")).unwrap().counts(Measure::Deaths, None).unwrap();
     let of = |sex, age, year| {
         deaths
             .rows

@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use clap::Args;
-use residex::v1::{DecimalMark, FileOrJob, InputFile, JobSpec, ReadOptions, file_or_job, input_file};
+use residex::v1::{
+    DecimalMark, FileOrJob, InputFile, JobSpec, LabelMapping, ReadOptions, RowFilter, file_or_job, input_file, job_spec,
+};
 use residex::{Client, Error};
 
 use super::Problem;
@@ -30,7 +32,7 @@ pub fn file_or_job(argument: &str) -> Option<FileOrJob> {
 pub fn check_present(spec: &mut JobSpec) -> Result<(), Error> {
     for (_, file) in spec.references().files.into_iter().filter(|(_, file)| file.source.is_none()) {
         let found = std::fs::metadata(&file.name).and_then(|found| match found.is_dir() {
-            true => Err(std::io::ErrorKind::IsADirectory.into()),
+            true => residex::ParquetFolder::open(Path::new(&file.name)).map(drop),
             false => Ok(()),
         });
         found.map_err(|cause| Error::File { action: "read", path: file.name.clone().into(), cause })?;
@@ -66,16 +68,44 @@ pub struct Reading {
     #[arg(long, value_name = "MARK")]
     decimal: Vec<String>,
 
-    /// The sheet of a workbook
+    /// The sheet of a workbook, or the file in a zip archive
     #[arg(long, value_name = "NAME")]
     sheet: Vec<String>,
+
+    /// Read only the rows with this value, or with any of those given for one column
+    #[arg(long = "where", value_name = "COLUMN=VALUE", num_args = 1..)]
+    only: Vec<String>,
+
+    /// Read one label as another, as in sex:Män=male
+    #[arg(long, value_name = "COLUMN:FROM=TO", num_args = 1..)]
+    map: Vec<String>,
+
+    /// Add up the rows of a published table that differ only in this column
+    #[arg(long, value_name = "COLUMN", num_args = 1..)]
+    sum_over: Vec<String>,
 }
 
 type Setter = fn(&mut ReadOptions, &str) -> Result<(), &'static str>;
 
 impl Reading {
     pub fn apply(&self, spec: &mut JobSpec) -> Result<(), Problem> {
-        let flags: [(&str, &[String], Setter); 5] = [
+        let flags: [(&str, &[String], Setter); 8] = [
+            ("where", &self.only, |options, value| {
+                let (column, value) = value.split_once('=').ok_or("write it as COLUMN=VALUE")?;
+                options.filters.push(RowFilter { column: column.trim().into(), value: value.trim().into() });
+                Ok(())
+            }),
+            ("map", &self.map, |options, value| {
+                let parts = value.split_once(':').and_then(|(column, rest)| Some((column, rest.rsplit_once('=')?)));
+                let (column, (label, meaning)) = parts.ok_or("write it as COLUMN:FROM=TO")?;
+                let [column, label, meaning] = [column, label, meaning].map(|text| text.trim().to_owned());
+                options.mappings.push(LabelMapping { column, label, meaning });
+                Ok(())
+            }),
+            ("sum-over", &self.sum_over, |options, value| {
+                options.sum_over.push(value.into());
+                Ok(())
+            }),
             ("column", &self.column, |options, value| {
                 let (name, own) = value.split_once('=').ok_or("write it as NAME=HEADER")?;
                 options.columns.insert(name.into(), own.into());
@@ -93,15 +123,19 @@ impl Reading {
                 Ok(())
             }),
         ];
+        let inspected =
+            if let Some(job_spec::Kind::Inspect(job)) = &spec.kind { Some(job.table.clone()) } else { None };
         let mut files = spec.references().files;
         for (flag, values, set) in flags {
-            let mut scoped: Vec<_> = values.iter().map(|value| (scope(value, &files), value)).collect();
+            let mut scoped: Vec<_> = values.iter().map(|value| (scope(flag, value, &files), value)).collect();
             // A value for one file beats a value for all.
             scoped.sort_by_key(|((scope, _), _)| scope.is_some());
             for ((scope, value), given) in scoped {
                 let wrong = |reason| Problem::Usage(format!("--{flag} {given}: {reason}"));
                 let chosen = |role: &str, file: &InputFile| {
-                    scope.as_deref().is_none_or(|scope| scope == role || scope == file.name)
+                    scope
+                        .as_deref()
+                        .is_none_or(|scope| scope == inspected.as_deref().unwrap_or(role) || scope == file.name)
                 };
                 if scope.is_some() && !files.iter().any(|(role, file)| chosen(role, file)) {
                     return Err(wrong("the job has no such file"));
@@ -121,7 +155,7 @@ fn set(option: &mut String, value: &str) -> Result<(), &'static str> {
 }
 
 /// Splits `persons:VALUE`, or `PATH:VALUE` for one of several files of signs.
-fn scope<'a>(value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String>, &'a str) {
+fn scope<'a>(flag: &str, value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String>, &'a str) {
     let by_path = files
         .iter()
         .find_map(|(_, file)| Some((file.name.clone(), value.strip_prefix(&file.name)?.strip_prefix(':')?)));
@@ -129,5 +163,7 @@ fn scope<'a>(value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String
         .split_once(':')
         .map(|(role, rest)| (role.replace('_', "-"), rest))
         .filter(|(role, _)| residex_proto::KINDS.iter().any(|kind| kind.files.contains(&&**role)));
-    by_path.or(by_role).map_or((None, value), |(scope, rest)| (Some(scope), rest))
+    // In `--map signs:A=B`, what looks like a file is the column.
+    let is_whole = |(_, rest): &(String, &str)| flag != "map" || rest.contains(':');
+    by_path.or(by_role).filter(is_whole).map_or((None, value), |(scope, rest)| (Some(scope), rest))
 }

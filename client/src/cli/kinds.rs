@@ -3,6 +3,7 @@
 use clap::Subcommand;
 use residex::v1::JobSpec;
 
+use super::inspect::Inspect;
 use super::job::JobOptions;
 use super::life_tables::LifeTables;
 use super::migration::{Calibrate, Migration};
@@ -41,6 +42,11 @@ pub enum Kind {
         after_help = "Example:\n  residex life-tables --deaths deaths.csv --population census.csv --period 1997-2002 --out tables"
     )]
     LifeTables(Box<Command<LifeTables>>),
+    /// Say how files would be read: their format, the role of each column, and the rows that are left out
+    #[command(
+        after_help = "Example:\n  residex inspect deaths deaths.xlsx --column age=Ålder --where 'cause=All causes'"
+    )]
+    Inspect(Box<Command<Inspect>>),
 }
 
 #[derive(clap::Args)]
@@ -76,6 +82,7 @@ impl Kind {
             Kind::Fit(command) => command.spec(),
             Kind::Evaluate(command) => command.spec(),
             Kind::LifeTables(command) => command.spec(),
+            Kind::Inspect(command) => command.spec(),
         }
     }
 }
@@ -91,7 +98,9 @@ mod tests {
             let command = program.find_subcommand(kind.name).expect(kind.name);
             for flag in kind.files.iter().chain(kind.jobs) {
                 assert!(
-                    command.get_arguments().any(|argument| argument.get_long() == Some(flag)),
+                    command
+                        .get_arguments()
+                        .any(|argument| argument.get_long().unwrap_or(argument.get_id().as_str()) == *flag),
                     "{} --{flag}",
                     kind.name
                 );

@@ -22,6 +22,8 @@ enum PopulationKind {
     Mean,
     /// 1 January of each year and of the next
     Stock,
+    /// 31 December of each year and of the one before
+    YearEnd,
 }
 
 pub fn period(text: &str) -> Result<Period, &'static str> {
@@ -83,6 +85,7 @@ impl Parameters for LifeTables {
             Some(PopulationKind::Census) => v1::PopulationKind::Census,
             Some(PopulationKind::Mean) => v1::PopulationKind::Mean,
             Some(PopulationKind::Stock) => v1::PopulationKind::Stock,
+            Some(PopulationKind::YearEnd) => v1::PopulationKind::YearEnd,
         };
         Ok(Kind::LifeTables(v1::LifeTables {
             deaths: optional_file(&self.deaths),

@@ -1,6 +1,7 @@
 mod access;
 mod explain;
 mod files;
+mod inspect;
 mod job;
 mod jobs;
 mod kinds;

@@ -107,8 +107,16 @@ impl PlanFile {
         let all = Kind::augment_subcommands(Command::new("plan"));
         let kind =
             keys.remove("kind").and_then(|kind| kind.as_str().map(|kind| kind.replace('_', "-"))).unwrap_or_default();
-        let kinds = all.get_subcommands().map(Command::get_name).collect::<Vec<_>>().join(", ");
-        let command = all.find_subcommand(&kind).ok_or(format!("its kind must be one of {kinds}"))?;
+        let kinds = all
+            .get_subcommands()
+            .map(Command::get_name)
+            .filter(|name| *name != "inspect")
+            .collect::<Vec<_>>()
+            .join(", ");
+        let command = all
+            .find_subcommand(&kind)
+            .filter(|_| kind != "inspect")
+            .ok_or(format!("its kind must be one of {kinds}"))?;
         let flag = |key: &str| {
             command.get_arguments().find(|flag| flag.get_long() == Some(key) && !NOT_FOR_STEPS.contains(&key))
         };

@@ -19,7 +19,7 @@ pub fn parse_file(role: &str, file: &v1::InputFile) -> Result<File, Invalid> {
     if !given.encoding.is_empty() && encoding_by_label(&given.encoding).is_none() {
         return Err(Invalid::new("encoding", "is not known; give a label such as windows-1257 or utf-8"));
     }
-    let options = ReadOptions {
+    let mut options = ReadOptions {
         columns: given.columns.into_iter().map(|(name, own)| (normal_name(&name), own)).collect(),
         encoding: text(given.encoding),
         date_format: date_format.map_err(|reason: String| Invalid::new("date_format", reason))?,
@@ -29,7 +29,24 @@ pub fn parse_file(role: &str, file: &v1::InputFile) -> Result<File, Invalid> {
             v1::DecimalMark::Point => Some(DecimalMark::Point),
             v1::DecimalMark::Comma => Some(DecimalMark::Comma),
         },
+        sum_over: given.sum_over,
+        ..ReadOptions::default()
     };
+    for v1::RowFilter { column, value } in given.filters {
+        options.only.entry(column).or_default().push(value);
+    }
+    for v1::LabelMapping { column, label, meaning } in given.mappings {
+        let known = options.map.entry(column).or_default().entry(label).or_insert_with(|| meaning.clone());
+        if *known != meaning {
+            return Err(Invalid::new("map", "gives one label two meanings"));
+        }
+    }
+    if let Some(flag) = options.flag_on_ids() {
+        return Err(Invalid::new(
+            flag,
+            "cannot name a column of ids, as a job's parameters are not kept as personal data",
+        ));
+    }
     let name = if file.name.is_empty() { role.to_owned() } else { file.name.replace(char::is_control, " ") };
     Ok(File { role: role.to_owned(), name, hash: file.content_hash().to_owned(), options })
 }

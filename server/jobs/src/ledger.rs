@@ -8,7 +8,8 @@ use residex_frame::Problems;
 use residex_frame::source::{File, Origin, RowAccount, faults_apart};
 use residex_proto::v1;
 use residex_queue::{Failure, FailureKind, Opaque};
-use residex_tables::file::{Input, Notes, Whole};
+use residex_tables::file::{Input, Whole};
+use residex_tables::notes::Notes;
 use residex_tables::{Fault, Faults, ReadError};
 use serde::{Deserialize, Serialize};
 
@@ -49,6 +50,22 @@ pub struct Entry {
     pub rows: RowAccount,
     /// By column.
     pub relatives: BTreeMap<String, RelativeCounts>,
+    pub notes: Notes,
+}
+
+impl Entry {
+    /// Every row of data, and those that are not used although they may have found their person.
+    pub fn read_and_skipped(&self) -> [u64; 2] {
+        [self.rows.read, self.rows.skipped()].map(|rows| rows + self.notes.rows_left_out())
+    }
+
+    /// The skipped rows, by reason.
+    pub fn left_out(&self) -> BTreeMap<&str, u64> {
+        let RowAccount { repeated, replaced, outside_year, .. } = self.rows;
+        let in_linking = [("repeated", repeated), ("replaced", replaced), ("outside_year", outside_year)];
+        let in_reading = self.notes.left_out.iter().map(|(reason, &rows)| (reason.as_str(), rows));
+        in_reading.chain(in_linking).filter(|&(_, rows)| rows > 0).collect()
+    }
 }
 
 /// All that a job has found so far.
@@ -57,8 +74,6 @@ pub struct Ledger {
     pub entries: Vec<Entry>,
     pub problems: Problems,
     pub warnings: Vec<String>,
-    /// The `--column` pairs that some file had a use for.
-    renames_used: BTreeSet<(String, String)>,
 }
 
 impl Ledger {
@@ -71,18 +86,26 @@ impl Ledger {
         self.entries.extend(later.entries);
         self.problems.merge(later.problems);
         self.warnings.extend(later.warnings);
-        self.renames_used.extend(later.renames_used);
     }
 
-    pub fn record(&mut self, mut entry: Entry, notes: &Notes) {
+    pub fn record(&mut self, mut entry: Entry) {
         let name = entry.origin.name();
         self.problems.add(&name, std::mem::take(&mut entry.rows.faults));
-        self.warnings.extend(notes.warnings.iter().map(|warning| format!("{name}: {warning}")));
-        if let Origin::File(file) = &entry.origin {
-            let used = file.options.columns.iter().filter(|(name, _)| notes.renamed.contains(name));
-            self.renames_used.extend(used.map(|(name, own)| (name.clone(), own.clone())));
-        }
+        self.warnings.extend(entry.notes.warnings.iter().map(|warning| format!("{name}: {warning}")));
         self.entries.push(entry);
+    }
+
+    /// Enters the account of a table that was read whole, and gives its content.
+    pub fn record_whole<T>(&mut self, file: &File, Whole { content, rows, notes }: Whole<T>) -> T {
+        let rows = RowAccount { read: rows, ..RowAccount::default() };
+        self.record(Entry { origin: Origin::File(file.clone()), rows, relatives: BTreeMap::new(), notes });
+        content
+    }
+
+    /// What came of reading a file. If it has faults, they are kept for [`check`](Self::check), so that other files can
+    /// add theirs.
+    pub fn unless_faulty<T>(&mut self, file: &File, read: Result<T, ReadError>) -> Result<Option<T>, Stop> {
+        Ok(faults_apart(read)?.map_err(|faults| self.problems.add(&file.name, faults)).ok())
     }
 
     pub fn files(&self) -> impl Iterator<Item = (&File, &Entry)> {
@@ -91,25 +114,14 @@ impl Ledger {
             .filter_map(|entry| if let Origin::File(file) = &entry.origin { Some((file, entry)) } else { None })
     }
 
-    /// Reads a small table. If it has faults, they are kept for [`check`](Self::check), so that other files can add
-    /// theirs.
+    /// Reads a small table, unless it has faults.
     pub fn try_read<T>(
         &mut self,
         attempt: &Attempt,
         file: &File,
         read: impl FnOnce(&Input) -> Result<Whole<T>, ReadError>,
     ) -> Result<Option<T>, Stop> {
-        match faults_apart(read(&file.open(attempt)?))? {
-            Ok(Whole { content, rows, notes }) => {
-                let rows = RowAccount { read: rows, ..RowAccount::default() };
-                self.record(Entry { origin: Origin::File(file.clone()), rows, relatives: BTreeMap::new() }, &notes);
-                Ok(Some(content))
-            }
-            Err(faults) => {
-                self.problems.add(&file.name, faults);
-                Ok(None)
-            }
-        }
+        Ok(self.unless_faulty(file, read(&file.open(attempt)?))?.map(|whole| self.record_whole(file, whole)))
     }
 
     /// Reads a small table that the job cannot go on without.
@@ -133,13 +145,24 @@ impl Ledger {
         if self.problems.is_empty() { Ok(()) } else { Err(failure(&self.problems)) }
     }
 
-    /// Call once every file is recorded. A misspelt `--column` for an optional column would otherwise go unseen.
+    /// Call once every file is recorded. A misspelt option would otherwise go unseen.
     pub fn check(&self) -> Result<(), Stop> {
         self.check_faults()?;
-        let mut renames = self.files().flat_map(|(file, _)| &file.options.columns);
-        match renames.find(|&(name, own)| !self.renames_used.contains(&(name.clone(), own.clone()))) {
-            Some((name, own)) => Err(Stop::Refused(format!(
+        let is_used = |name: &String, own: &String| {
+            self.files()
+                .any(|(file, entry)| entry.notes.renamed.contains(name) && file.options.columns.get(name) == Some(own))
+        };
+        if let Some((name, own)) =
+            self.files().flat_map(|(file, _)| &file.options.columns).find(|(name, own)| !is_used(name, own))
+        {
+            return Err(Stop::Refused(format!(
                 "--column {name}={own} fits no file: no table that takes `{name}` has a column `{own}`; check both names"
+            )));
+        }
+        let used: BTreeSet<&String> = self.entries.iter().flat_map(|entry| &entry.notes.options_used).collect();
+        match self.files().flat_map(|(file, _)| file.options.on_columns()).find(|option| !used.contains(option)) {
+            Some(option) => Err(Stop::Refused(format!(
+                "{option} fits no file: no table that takes the option has that column; `residex inspect` lists a file's columns"
             ))),
             None => Ok(()),
         }

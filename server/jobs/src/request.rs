@@ -72,3 +72,11 @@ pub fn time_limit(deadline: Option<prost_types::Duration>) -> Result<Option<Mill
         .map(|deadline| millis(deadline).ok_or_else(|| Invalid::new("deadline", "must be a millisecond or more")))
         .transpose()
 }
+
+pub fn period(period: Option<v1::Period>) -> Result<Option<std::ops::RangeInclusive<i32>>, Invalid> {
+    match period {
+        Some(v1::Period { first, last }) if 1000 <= first && first <= last && last <= 9999 => Ok(Some(first..=last)),
+        Some(_) => Err(Invalid::new("period", "must be two four-digit years, the earlier first")),
+        None => Ok(None),
+    }
+}

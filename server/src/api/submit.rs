@@ -83,10 +83,17 @@ impl Api {
         for (role, file) in spec.references().files {
             match &file.source {
                 // Reading the column of ids as a county or a sign would print the ids in an aggregate table.
-                Some(input_file::Source::InboxPath(_))
-                    if file.options.as_ref().is_some_and(|options| !options.columns.is_empty()) =>
-                {
-                    caller.require(Role::Admin, "--column on a file in the inbox")?;
+                // Choosing or relabelling rows could single one person out.
+                Some(input_file::Source::InboxPath(_)) => {
+                    let options = file.options.clone().unwrap_or_default();
+                    let given = [
+                        ("--column", options.columns.len()),
+                        ("--where", options.filters.len()),
+                        ("--map", options.mappings.len()),
+                    ];
+                    for (flag, _) in given.into_iter().filter(|&(_, count)| count > 0) {
+                        caller.require(Role::Admin, &format!("{flag} on a file in the inbox"))?;
+                    }
                 }
                 // A hash that is not one is found when the request is checked.
                 Some(input_file::Source::Hash(hash)) if is_hash(hash) && !self.has_upload(caller, hash).await? => {

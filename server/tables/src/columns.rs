@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::notes::{NOT_READ, Notes, listed, shown};
 use crate::row::Row;
 use crate::{Fault, Faults, Flaw, ReadOptions, cell};
 
@@ -31,12 +32,17 @@ impl Schema {
         self.required.iter().chain(self.optional).map(|names| standard_name(names))
     }
 
-    /// Where a column stands in a header: more than one place if it is repeated.
-    fn positions(names: &'static str, keys: &[String], options: &ReadOptions) -> Vec<usize> {
+    /// Where a column stands in a header: more than one place if it is repeated. Of headers that differ only in letter
+    /// case or punctuation, one that is written exactly like the name wins.
+    fn positions(names: &'static str, header: &[String], keys: &[String], options: &ReadOptions) -> Vec<usize> {
         let own = options.columns.get(standard_name(names)).map(String::as_str);
-        let find = |name| {
+        let find = |name: &str| {
             let key = header_key(name);
-            (0..keys.len()).filter(|&at| keys[at] == key).collect::<Vec<_>>()
+            let mut found: Vec<usize> = (0..keys.len()).filter(|&at| keys[at] == key).collect();
+            if own == Some(name) && found.iter().any(|&at| header[at] == name) {
+                found.retain(|&at| header[at] == name);
+            }
+            found
         };
         own.into_iter().chain(names.split('|')).map(find).find(|found| !found.is_empty()).unwrap_or_default()
     }
@@ -44,13 +50,15 @@ impl Schema {
     /// Where the column with this standard name first stands in a header.
     pub fn position(&self, name: &str, header: &[String], options: &ReadOptions) -> Option<usize> {
         let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
-        Schema::positions(self.all().find(|names| standard_name(names) == name)?, &keys, options).first().copied()
+        Schema::positions(self.all().find(|names| standard_name(names) == name)?, header, &keys, options)
+            .first()
+            .copied()
     }
 
     /// How well a row would do as the header. All required columns outweigh any number of others.
     pub fn fit(&self, header: &[String], options: &ReadOptions) -> Fit {
         let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
-        let has = |names: &'static str| !Schema::positions(names, &keys, options).is_empty();
+        let has = |names: &'static str| !Schema::positions(names, header, &keys, options).is_empty();
         Fit { complete: self.required.iter().copied().all(has), columns: self.all().filter(|names| has(names)).count() }
     }
 
@@ -59,17 +67,14 @@ impl Schema {
         let (mut columns, mut faults) = (Columns { header: header.to_vec(), ..Columns::default() }, Faults::default());
         for names in self.all() {
             let name = standard_name(names);
-            match Schema::positions(names, &keys, options)[..] {
+            match Schema::positions(names, header, &keys, options)[..] {
                 [at] => {
                     if options.columns.get(name).is_some_and(|own| header_key(own) == keys[at]) {
                         columns.notes.renamed.push(name.to_owned());
                     }
                     columns.found.push((name.to_owned(), at));
                 }
-                [] if self.required.contains(&names) => {
-                    let remedy = format!("add it to the header, or give the file's own name with --column {name}=NAME");
-                    faults.push(Fault::new("the column is missing", remedy).at(line).in_column(name));
-                }
+                [] if self.required.contains(&names) => faults.push(missing_column(name, header, line)),
                 [] => {}
                 _ => faults
                     .push(Fault::new("two columns have this name", "remove or rename one").at(line).in_column(name)),
@@ -91,22 +96,28 @@ impl Schema {
                 columns.notes.warnings.push(warning);
             }
         }
+        columns.notes.header_line = line;
+        columns.notes.columns = header.iter().map(|name| (shown(name).to_owned(), NOT_READ.to_owned())).collect();
+        columns.found.iter().for_each(|(name, at)| columns.notes.give_role(*at, name));
         if faults.is_empty() { Ok(columns) } else { Err(faults) }
     }
+}
+
+/// A first line with an id in it may be a person's row, so nothing of it is shown.
+pub(crate) fn missing_column(name: &str, header: &[String], line: u64) -> Fault {
+    let names = || header.iter().map(String::as_str).filter(|name| !name.is_empty());
+    let cause = match names().any(|name| shown(name) != name) {
+        true => "the column is missing, and the first line looks like data".into(),
+        false => format!("the column is missing from the header, which has {}", listed(names())),
+    };
+    let remedy = format!("add it to the header, or give the file's own name with --column {name}=NAME");
+    Fault::new(cause, remedy).at(line).in_column(name)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Fit {
     pub complete: bool,
     pub columns: usize,
-}
-
-/// What a job should know of how a file was read.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Notes {
-    pub warnings: Vec<String>,
-    /// The columns that were found under the name that [`ReadOptions::columns`] gave.
-    pub renamed: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -126,6 +137,34 @@ pub(crate) struct Column<'a> {
 impl Columns {
     pub fn position(&self, name: &str) -> Option<usize> {
         self.found.iter().find(|(found, _)| found == name).map(|&(_, at)| at)
+    }
+
+    /// The column that an option means: by its exact header, its standard name, or its header in any spelling.
+    pub fn named(&self, name: &str) -> Option<usize> {
+        let key = header_key(name);
+        let exact = self.header.iter().position(|header| header == name);
+        let standard = self.found.iter().find(|(found, _)| header_key(found) == key).map(|&(_, at)| at);
+        exact.or(standard).or_else(|| self.header.iter().position(|header| header_key(header) == key))
+    }
+
+    pub fn release(&mut self, role: &str) {
+        self.position(role).into_iter().for_each(|at| self.notes.give_role(at, NOT_READ));
+        self.found.retain(|(name, _)| name != role);
+    }
+
+    pub fn rename(&mut self, role: &str, new_role: &str) {
+        for (name, at) in self.found.iter_mut().filter(|(name, _)| name == role) {
+            new_role.clone_into(name);
+            self.notes.give_role(*at, new_role);
+        }
+    }
+
+    /// Gives a role to a column that has none.
+    pub fn claim(&mut self, at: usize, role: &str) {
+        if self.positions().all(|found| found != at) {
+            self.found.push((role.to_owned(), at));
+            self.notes.give_role(at, role);
+        }
     }
 
     pub fn get<'a>(&self, name: &'a str) -> Column<'a> {
@@ -159,7 +198,7 @@ impl<'a> Cells<'a, '_> {
     #[inline(always)]
     pub fn required<T>(&mut self, column: Column, parse: impl FnOnce(&'a [u8]) -> Result<T, Flaw>) -> Option<T> {
         let text = self.text(column);
-        let value = if cell::is_missing(text) { Err(cell::EMPTY) } else { parse(text) };
+        let value = if cell::is_missing(text) { Err(cell::EMPTY) } else { cell::readable(text).and_then(parse) };
         value.map_err(|flaw| self.refuse(column, flaw)).ok()
     }
 
@@ -173,7 +212,7 @@ impl<'a> Cells<'a, '_> {
         if cell::is_missing(text) {
             return Some(None);
         }
-        parse(text).map(Some).map_err(|flaw| self.refuse(column, flaw)).ok()
+        cell::readable(text).and_then(parse).map(Some).map_err(|flaw| self.refuse(column, flaw)).ok()
     }
 
     #[cold]

@@ -14,12 +14,14 @@ mod columns;
 mod fault;
 pub mod file;
 pub mod model;
+pub mod notes;
 mod options;
 pub mod page;
 mod person_id;
 pub mod places;
 pub mod register;
 mod row;
+mod selection;
 pub mod weights;
 pub mod write;
 

@@ -3,6 +3,9 @@
 /// Where a cell starts and ends in its row's text.
 pub(crate) type Span = (u32, u32);
 
+/// Ends a cell that repeats the one above because the two are merged. It is a zero-width space, and so is padding.
+pub(crate) const MERGED: &str = "\u{200b}";
+
 /// The cells of one record.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Row<'a> {
@@ -22,7 +25,12 @@ impl<'a> Row<'a> {
     /// The cell without its padding. Cells past the row's end are empty.
     #[inline(always)]
     pub fn cell(&self, at: usize) -> &'a [u8] {
-        unpadded(self.spans.get(at).map_or(&[][..], |&(start, end)| &self.text[start as usize..end as usize]))
+        unpadded(self.padded(at))
+    }
+
+    #[inline(always)]
+    pub fn padded(&self, at: usize) -> &'a [u8] {
+        self.spans.get(at).map_or(&[][..], |&(start, end)| &self.text[start as usize..end as usize])
     }
 
     pub fn str(&self, at: usize) -> &'a str {

@@ -1,7 +1,7 @@
 //! Feeds any bytes to Residex's own parsers, which may refuse them but must not panic. `tests/fuzz/run` drives it.
 
 use bytes::Bytes;
-use residex_tables::aggregate::{self, Undercount};
+use residex_tables::aggregate::{self, Published, Undercount};
 use residex_tables::file::Input;
 use residex_tables::register::{Layout, Summing, Table};
 use residex_tables::{Limits, PersonId, model, places, weights};
@@ -42,12 +42,40 @@ pub fn register(bytes: &[u8]) {
     }
 }
 
+/// Reads a table of deaths or population as far as it goes.
+fn published(input: &Input) {
+    for mut table in [Published::deaths(input), Published::population(input)].into_iter().flatten() {
+        let counts = table.measures().to_vec().into_iter().filter_map(|measure| table.counts(measure, None).ok());
+        let counts: Vec<_> = counts.collect();
+        let _ = aggregate::by_age(
+            std::slice::from_mut(&mut table),
+            &Vec::from_iter(counts.iter().map(|counts| (0, counts))),
+        );
+        table.close();
+    }
+}
+
+/// The start of each form that has a parser of its own, so that the fuzzer need not find it.
+pub fn in_form(start: &str, bytes: &[u8]) {
+    let bytes = if bytes.starts_with(start.as_bytes()) { bytes.to_vec() } else { [start.as_bytes(), bytes].concat() };
+    input(&bytes, 1 << 20).iter().for_each(published);
+}
+
+/// Zip archives that are no workbooks. Their own parser is Residex's only past the list of files.
+pub fn zipped(bytes: &[u8]) {
+    let input = Input {
+        limits: Limits { unpacked_bytes: 1 << 20, piece_bytes: None },
+        ..Input::from_bytes([b"PK\x03\x04", bytes.get(4..).unwrap_or_default()].concat())
+    };
+    let has = |name: &[u8]| bytes.windows(name.len()).any(|window| window.eq_ignore_ascii_case(name));
+    if !(has(b"xl/") || has(b"xl\\") || has(b"[Content_Types]") || has(b".parquet")) {
+        published(&input);
+    }
+}
+
 pub fn small_tables(bytes: &[u8]) {
     let Some(input) = input(bytes, 1 << 20) else { return };
-    let deaths = aggregate::read_deaths(&input).map(|table| table.content.0);
-    for counts in deaths.into_iter().chain(aggregate::read_population(&input).map(|table| table.content)) {
-        let _ = counts.series(None, &mut Vec::new());
-    }
+    published(&input);
     let _ = (aggregate::read_mirror(&input, Some("LV")), Undercount::read(&input));
     let _ = (places::read(&input), weights::read(&input), model::read(&input, true));
 }
@@ -63,7 +91,8 @@ mod tests {
     fn damaged_samples_cause_no_panic() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let data = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../data");
-        let files = ["register", "awkward"].into_iter().flat_map(|folder| data.join(folder).read_dir().unwrap());
+        let files =
+            ["register", "awkward", "forms"].into_iter().flat_map(|folder| data.join(folder).read_dir().unwrap());
         let mut samples: Vec<Vec<u8>> = files.filter_map(|file| std::fs::read(file.unwrap().path()).ok()).collect();
         samples.sort();
         assert!(samples.len() > 10);
@@ -75,6 +104,7 @@ mod tests {
             }
             register(&bytes);
             small_tables(&bytes);
+            zipped(&bytes);
         }
     }
 }

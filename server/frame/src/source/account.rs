@@ -1,6 +1,6 @@
 //! What became of a source's rows. Each is used, or counted under the one reason why it is not.
 
-use residex_tables::file::Notes;
+use residex_tables::notes::Notes;
 use residex_tables::register::Table;
 use residex_tables::{Fault, Faults, PersonId};
 use serde::{Deserialize, Serialize};

@@ -12,7 +12,7 @@ pub use account::{IdShapes, RowAccount, SourceAccount};
 pub use file::{File, faults_apart};
 pub use ingest::{Delivery, Parse, Split, ingest};
 use residex_tables::Faults;
-use residex_tables::file::Notes;
+use residex_tables::notes::Notes;
 use residex_tables::register::{FileSummary, Label, PieceNumbers, Table};
 pub(crate) use rows::{SourceBatch, SourceRows, Stored};
 use serde::{Deserialize, Serialize};

@@ -3,6 +3,7 @@
 mod calibrate;
 mod evaluate;
 mod fit;
+mod inspect;
 mod life_tables;
 mod migration;
 mod recalculate;
@@ -21,6 +22,7 @@ pub fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
         Kind::Fit(job) => Declaration::of::<fit::Fit>(job, spec),
         Kind::Evaluate(job) => Declaration::of::<evaluate::Evaluate>(job, spec),
         Kind::LifeTables(job) => Declaration::of::<life_tables::LifeTables>(job, spec),
+        Kind::Inspect(job) => Declaration::of::<inspect::Inspect>(job, spec),
         Kind::Plan(_) => return Err(Invalid::new("kind", "is a plan, which a plan cannot hold")),
     })
 }

@@ -59,6 +59,15 @@ impl<'a> Publication<'a> {
         self.outcome.summary.push(line.into());
     }
 
+    /// Says the whole account of each file.
+    pub fn say_accounts(&mut self) {
+        for (file, entry) in self.ledger.files() {
+            self.outcome.summary.push(file.name.clone());
+            let facts = provenance::account(&input(entry)).into_iter();
+            self.outcome.summary.extend(facts.map(|(name, value)| format!("  {name:<24} {value}")));
+        }
+    }
+
     pub fn warn(&mut self, warning: impl Into<String>) {
         let warning = warning.into();
         if !self.outcome.warnings.contains(&warning) {
@@ -181,6 +190,11 @@ impl<'a> Publication<'a> {
 
     /// The workbook and the report, which describe the tables before them.
     fn present(&mut self) -> Result<(), Stop> {
+        let remarks = self
+            .ledger
+            .files()
+            .flat_map(|(file, entry)| entry.notes.remarks.iter().map(move |remark| format!("{}: {remark}", file.name)));
+        self.outcome.summary.extend(remarks);
         let mut notice = "Not for release: these figures are not protected against disclosure.".to_owned();
         if let Some(table) = self.protected.clone() {
             notice += &format!(" Only {table} is.");
@@ -227,18 +241,27 @@ impl<'a> Publication<'a> {
 }
 
 /// One input in the manifest.
-fn input(Entry { origin, rows, relatives }: &Entry) -> Value {
+fn input(entry: &Entry) -> Value {
+    let Entry { origin, rows, relatives, notes } = entry;
     let mut input = match origin {
-        Origin::File(file) => json!({"role": file.role, "name": file.name, "hash": file.hash, "options": file.options}),
+        Origin::File(file) => json!({
+            "role": file.role,
+            "name": file.name,
+            "hash": file.hash,
+            "options": file.options,
+            "format": notes.format,
+            "header_line": notes.header_line,
+            "columns": notes.columns.iter().map(|(name, role)| json!({"name": name, "role": role})).collect::<Vec<_>>(),
+            "footnotes": notes.footnotes,
+            "remarks": notes.remarks,
+        }),
         Origin::Run(job) => json!({"role": "previous", "name": origin.name(), "job_id": job}),
     };
-    input["rows"] = json!({"read": rows.read, "skipped": rows.skipped(), "unlinked": rows.unlinked});
+    let [read, skipped] = entry.read_and_skipped();
+    input["rows"] = json!({"read": read, "skipped": skipped, "unlinked": rows.unlinked});
+    input["left_out"] = json!(entry.left_out());
     if rows.not_in_previous > 0 {
         input["not_in_previous"] = json!(rows.not_in_previous);
-    }
-    if rows.skipped() > 0 {
-        input["skipped"] =
-            json!({"repeated": rows.repeated, "replaced": rows.replaced, "outside_year": rows.outside_year});
     }
     if !relatives.is_empty() {
         input["relatives"] = json!(relatives);

@@ -48,8 +48,39 @@ fn origins(manifest: &Value) -> Vec<Fact> {
     all
 }
 
+/// How a file was read, from its entry in the manifest.
+pub fn account(file: &Value) -> Vec<(String, String)> {
+    let number = |count: &Value| count.as_u64().unwrap_or(0);
+    let rows = |count: u64| format!("{} rows", grouped(count));
+    let mut facts =
+        vec![("format".into(), text(&file["format"])), ("header".into(), format!("line {}", file["header_line"]))];
+    let columns = file["columns"].as_array().into_iter().flatten().zip(1..);
+    facts.extend(columns.map(|(column, number)| match text(&column["name"]) {
+        name if name.is_empty() => (format!("column {number}"), text(&column["role"])),
+        name => (format!("column `{}`", name.replace(char::is_control, " ")), text(&column["role"])),
+    }));
+    let [read, skipped, unlinked] = ["read", "skipped", "unlinked"].map(|name| number(&file["rows"][name]));
+    facts.push(("used".into(), format!("{} of {}", grouped(read.saturating_sub(skipped + unlinked)), rows(read))));
+    let reasons =
+        file["left_out"].as_object().into_iter().flatten().map(|(reason, count)| (reason.as_str(), number(count)));
+    let reasons = reasons
+        .chain([("unlinked", unlinked), ("footnotes", number(&file["footnotes"]))])
+        .filter(|&(_, count)| count > 0);
+    facts.extend(reasons.map(|(reason, count)| ("left out".into(), format!("{}: {reason}", rows(count)))));
+    facts
+}
+
 pub fn sections(manifest: &Value) -> Markup {
     html! {
+        @for file in manifest["inputs"].as_array().into_iter().flatten() {
+            section {
+                h2 { "How " (text(&file["name"])) " was read" }
+                dl.facts {
+                    @for (name, value) in account(file) { dt { (name) } dd { (value) } }
+                    @for remark in file["remarks"].as_array().into_iter().flatten() { dt { "note" } dd { (text(remark)) } }
+                }
+            }
+        }
         @for (heading, facts) in [("Parameters", parameters(manifest)), ("Provenance", origins(manifest))] {
             section {
                 h2 { (heading) }

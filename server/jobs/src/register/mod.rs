@@ -5,7 +5,7 @@ mod sources;
 
 use residex_engine::{Driver, Stop};
 use residex_frame::link::{LinkedRegister, OfParents, PlaceTable, Register, TruthCounts};
-use residex_frame::source::{Delivery, File, Source, ingest};
+use residex_frame::source::{Delivery, File, Source, SourceAccount, ingest};
 use residex_proto::v1::SignsFile;
 use residex_tables::register::Table;
 
@@ -50,8 +50,7 @@ impl Deliveries {
     ) -> Result<LinkedRegister, Stop> {
         let (linked, found) = driver.checkpoint("register", || {
             let sources = ingest(driver, &self.tables)?;
-            let mut found = Ledger::default();
-            found.problems = ledger.problems.clone();
+            let mut found = Ledger { problems: ledger.problems.clone(), ..Ledger::default() };
             let places = self.read_places(driver, &mut found)?;
             let mut sources = sources.map_err(|problems| found.fail_with(problems))?;
             sources.extend(previous_run);
@@ -84,10 +83,8 @@ impl Deliveries {
         for account in &linked.accounts {
             let is_persons = account.table == Table::Persons;
             let relatives = if is_persons { relatives::counts(linked) } else { Default::default() };
-            ledger.record(
-                Entry { origin: account.origin.clone(), rows: account.rows.clone(), relatives },
-                &account.notes,
-            );
+            let notes = account.notes.clone();
+            ledger.record(Entry { origin: account.origin.clone(), rows: account.rows.clone(), relatives, notes });
             // An old id should match last year's ids, and any other this year's.
             let to_match = if account.table == Table::IdChanges { linked.account_of(Table::Previous) } else { persons };
             ledger
@@ -110,7 +107,12 @@ pub fn read_truth(driver: &Driver, file: &File, ledger: &Ledger) -> Result<Sourc
 
 pub fn record_truth(truth: Source, counts: &TruthCounts, ledger: &mut Ledger) {
     let account = truth.account(counts.rows.clone());
-    let entry = Entry { origin: account.origin.clone(), rows: account.rows.clone(), relatives: Default::default() };
-    ledger.record(entry, &account.notes);
+    record_alone(&account, ledger);
     ledger.warnings.extend(sources::warnings(&account, &counts.persons));
+}
+
+/// Enters a source that has no relatives to account for.
+pub fn record_alone(account: &SourceAccount, ledger: &mut Ledger) {
+    let SourceAccount { origin, rows, notes, .. } = account.clone();
+    ledger.record(Entry { origin, rows, relatives: Default::default(), notes });
 }

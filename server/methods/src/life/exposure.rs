@@ -10,6 +10,8 @@ pub enum PopulationKind {
     Mean,
     /// 1 January of each year and of the next.
     Stock,
+    /// 31 December of each year and of the one before.
+    YearEnd,
 }
 
 impl PopulationKind {
@@ -18,6 +20,7 @@ impl PopulationKind {
             PopulationKind::Census => "census",
             PopulationKind::Mean => "mean",
             PopulationKind::Stock => "stock",
+            PopulationKind::YearEnd => "year-end",
         }
     }
 
@@ -39,6 +42,7 @@ impl PopulationKind {
             PopulationKind::Census => &[],
             PopulationKind::Mean => &[(0, 1.0)],
             PopulationKind::Stock => &[(0, 0.5), (1, 0.5)],
+            PopulationKind::YearEnd => &[(-1, 0.5), (0, 0.5)],
         };
         let mut weights = BTreeMap::new();
         for (year, (offset, share)) in

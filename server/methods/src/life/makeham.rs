@@ -3,7 +3,7 @@
 use super::dual::Dual;
 use super::separation::greville;
 
-const FITTED: usize = 6;
+pub(super) const FITTED: usize = 6;
 const EXTRAPOLATED: usize = 14;
 const PASSES: usize = 10;
 const PLAUSIBLE_C: std::ops::RangeInclusive<f64> = 1.05..=1.25;

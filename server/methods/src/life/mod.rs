@@ -3,6 +3,7 @@
 mod dual;
 mod exposure;
 mod makeham;
+mod rates;
 mod separation;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ use std::ops::{AddAssign, RangeInclusive};
 
 use dual::Dual;
 pub use exposure::PopulationKind;
+pub use rates::stationary;
 
 use crate::Sex;
 
@@ -22,6 +24,8 @@ pub const DEFAULT_OPEN_AGE: u32 = 90;
 pub const OPEN_AGES: RangeInclusive<u32> = 45..=110;
 /// A table's open age is never lowered past this.
 const LOWEST_LOWERED: u32 = 65;
+/// Greville's factors need three closed groups.
+const SHORTEST_SPAN: u32 = 15;
 const RADIX: f64 = 100_000.0;
 const SMALL_PERSON_YEARS: f64 = 5000.0;
 const NOTABLE_CLOSEOUT_GAP: f64 = 0.5;
@@ -45,11 +49,13 @@ pub struct Experience {
     pub person_years: [f64; GROUPS],
     /// From here up the data do not tell ages apart.
     pub open_age: u32,
+    /// The start of the first group that has data.
+    pub first_age: u32,
 }
 
 impl Default for Experience {
     fn default() -> Self {
-        Experience { deaths: [0.0; GROUPS], person_years: [0.0; GROUPS], open_age: *OPEN_AGES.end() }
+        Experience { deaths: [0.0; GROUPS], person_years: [0.0; GROUPS], open_age: *OPEN_AGES.end(), first_age: 0 }
     }
 }
 
@@ -60,6 +66,7 @@ impl AddAssign<&Experience> for Experience {
             self.person_years[group] += other.person_years[group];
         }
         self.open_age = self.open_age.min(other.open_age);
+        self.first_age = self.first_age.max(other.first_age);
     }
 }
 
@@ -171,14 +178,14 @@ impl LifeTable {
         closeout: Closeout,
     ) -> Result<LifeTable, NotComputable> {
         let wanted = open_age.min(data.open_age) / 5 * 5;
-        if wanted < *OPEN_AGES.start() {
+        if wanted < *OPEN_AGES.start() || wanted < data.first_age + SHORTEST_SPAN {
             return Err(NotComputable::OpenAgeTooLow(wanted));
         }
         let mut open_age = wanted;
         let mut table = loop {
             match LifeTable::closed_at(data, sex, open_age, closeout) {
                 Err(NotComputable::NoPersonYears(LOWEST_LOWERED..) | NotComputable::NoOldDeaths(_))
-                    if open_age > LOWEST_LOWERED =>
+                    if open_age > LOWEST_LOWERED.max(data.first_age + SHORTEST_SPAN) =>
                 {
                     open_age -= 5;
                 }
@@ -191,7 +198,7 @@ impl LifeTable {
     }
 
     pub fn open_age(&self) -> u32 {
-        start_of(self.rows.len() - 1)
+        self.rows.last().map_or(0, |open| open.age)
     }
 
     fn closed_at(
@@ -202,12 +209,17 @@ impl LifeTable {
     ) -> Result<LifeTable, NotComputable> {
         let open = group_of(open_age);
         let pooled = |counts: &[f64; GROUPS]| [&counts[..open], &[counts[open..].iter().sum()]].concat();
-        let (deaths, person_years) = (pooled(&data.deaths), pooled(&data.person_years));
+        let mut deaths = pooled(&data.deaths);
+        let mut person_years = pooled(&data.person_years);
+        // Nobody dies before the first group, so that it starts with the radix.
+        let first = group_of(data.first_age);
+        deaths[..first].fill(0.0);
+        person_years[..first].fill(1.0);
         if let Some(group) = person_years.iter().position(|&years| years <= 0.0) {
             return Err(NotComputable::NoPersonYears(start_of(group)));
         }
         let m: Vec<Dual> = (0..=open).map(|group| Dual::variable(deaths[group], group) / person_years[group]).collect();
-        let (a, replaced): (Vec<Dual>, Vec<bool>) = separation::factors(&m[..open], sex).unzip();
+        let (a, replaced): (Vec<Dual>, Vec<bool>) = separation::factors(&m[..open], first, sex).unzip();
         let q: Vec<Dual> =
             (0..open).map(|group| width(group) * m[group] / (1.0 + (width(group) - a[group]) * m[group])).collect();
         let mut l = vec![Dual::from(RADIX)];
@@ -217,12 +229,13 @@ impl LifeTable {
         }
 
         let makeham = makeham::years_left(&q, m[open - 1], l[open]).map(|years| (Closeout::Makeham, years));
+        let makeham = makeham.filter(|_| open - first >= makeham::FITTED);
         let constant = (deaths[open] > 0.0).then(|| (Closeout::Constant, l[open] / m[open]));
         let chosen = makeham.filter(|_| wanted == Closeout::Makeham).or(constant);
         let (closeout, open_years) = chosen.ok_or(NotComputable::NoOldDeaths(open_age))?;
 
         let (mut rows, mut years_left) = (Vec::new(), Dual::from(0.0));
-        for group in (0..=open).rev() {
+        for group in (first..=open).rev() {
             let next = l.get(group + 1).copied().unwrap_or(0.0.into());
             let d = l[group] - next;
             let years_lived = if group == open { open_years } else { width(group) * next + a[group] * d };

@@ -39,11 +39,12 @@ fn constant_hazard(m: Dual, n: f64) -> Dual {
     if m.value < 1e-4 { n / 2.0 - n * n / 12.0 * m } else { n + 1.0 / m - n / (1.0 - (-n * m).exp()) }
 }
 
-/// The factor of each closed group, and whether the constant hazard had to stand in for it.
-pub(super) fn factors(m: &[Dual], sex: Option<Sex>) -> impl Iterator<Item = (Dual, bool)> {
+/// The factor of each closed group, and whether the constant hazard had to stand in for it. The `first` and
+/// the last group lack a neighbour, and take the slope of the one beside them.
+pub(super) fn factors(m: &[Dual], first: usize, sex: Option<Sex>) -> impl Iterator<Item = (Dual, bool)> {
     let childhood = childhood(m[0], sex);
     (0..m.len()).map(move |group| {
-        let middle = group.min(m.len() - 2);
+        let middle = group.max(first + 1).min(m.len() - 2);
         let a = match group {
             0 | 1 => childhood[group],
             2 | 3 => 2.5.into(),

@@ -87,7 +87,7 @@ proptest! {
         cells in prop::array::uniform24((0..6_u8, prop_oneof![1..20_u16, 1..3000_u16])),
         closeout in prop::sample::select(vec![Closeout::Makeham, Closeout::Constant]),
     ) {
-        let data = Experience { deaths: cells.map(|cell| cell.0.into()), person_years: cells.map(|cell| cell.1.into()), open_age: 110 };
+        let data = Experience { deaths: cells.map(|cell| cell.0.into()), person_years: cells.map(|cell| cell.1.into()), ..Experience::default() };
         let table = table(&data, closeout);
         prop_assume!(table.is_ok());
         let rows = table.unwrap().rows;

@@ -1,90 +1,23 @@
-//! The tables of deaths and of population.
+//! One column of a table of deaths or population, as a count for each stratum, year and age.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
-use std::sync::Arc;
-
-use residex_methods::{Settlement, Sex};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::age::Age;
-use super::labels::{self, Part, is_total};
-use super::reshape::{self, Tidy};
-use crate::columns::{Cells, Columns, Schema};
-use crate::file::{Input, Whole};
-use crate::{Fault, Flaw, ReadError, cell};
+use super::further::{self, Counted, Keyed};
+use super::labels::{self, Part, is_total, year_within};
+use super::stratum::Stratum;
+use super::table::Table;
+use crate::notes::{listed, option};
+use crate::{Fault, ReadError, cell};
 
-pub(super) const AREA: &str = "area|county|region|municipality|geo";
-const YEAR: &str = "year|time_period";
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Stratum {
-    pub area: Part<Arc<str>>,
-    pub settlement: Part<Settlement>,
-    pub sex: Part<Sex>,
-}
-
-impl fmt::Display for Stratum {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "area {}", self.area_name())?;
-        let parts =
-            [self.settlement.known().map(|settlement| settlement.name()), self.sex.known().map(|sex| sex.name())];
-        parts.iter().flatten().try_for_each(|part| write!(f, ", {part}"))
-    }
-}
-
-/// Turns a stratum into the total that it is a part of.
-pub type Pool = fn(&Stratum) -> Stratum;
-
-impl Stratum {
-    pub const DIMENSIONS: [(&str, Pool); 3] =
-        [("sex", Stratum::both_sexes), ("settlement", Stratum::all_settlements), ("area", Stratum::all_areas)];
-    pub fn area_name(&self) -> &str {
-        match &self.area {
-            Part::Total => "all",
-            Part::Unknown => "unknown",
-            Part::Is(area) => area,
-        }
-    }
-
-    fn all_areas(&self) -> Stratum {
-        Stratum { area: Part::Total, ..self.clone() }
-    }
-
-    fn all_settlements(&self) -> Stratum {
-        Stratum { settlement: Part::Total, ..self.clone() }
-    }
-
-    fn both_sexes(&self) -> Stratum {
-        Stratum { sex: Part::Total, ..self.clone() }
-    }
-
-    /// `blank` is what an empty cell means.
-    pub(super) fn read(columns: &Columns, cells: &mut Cells, blank: &str) -> Option<Stratum> {
-        fn part<T>(
-            cells: &mut Cells,
-            columns: &Columns,
-            name: &str,
-            blank: &str,
-            parse: fn(&str) -> Result<Part<T>, Flaw>,
-        ) -> Option<Part<T>> {
-            let column = columns.get(name);
-            let text = column.at.map_or("total", |at| cells.row.str(at));
-            // `NA` can be Namibia.
-            let missing = cell::is_missing(text.as_bytes()) && (name, text) != ("area", "NA");
-            parse(if missing { blank } else { text }).map_err(|flaw| cells.refuse(column, flaw)).ok()
-        }
-        let area = part(cells, columns, "area", blank, |text| Part::parse(text, |area| Ok(cell::code(area).into())));
-        let settlement = part(cells, columns, "settlement", blank, |text| Part::parse(text, cell::settlement));
-        let sex = part(cells, columns, "sex", if blank == "total" { blank } else { "" }, labels::sex);
-        Some(Stratum { area: area?, settlement: settlement?, sex: sex? })
-    }
-}
-
+/// What a column of counts holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Measure {
     Deaths,
     PersonYears,
     Population,
+    /// Deaths for each person-year.
+    Rate,
 }
 
 impl Measure {
@@ -93,10 +26,21 @@ impl Measure {
             Measure::Deaths => "deaths",
             Measure::PersonYears => "person_years",
             Measure::Population => "population",
+            Measure::Rate => "mx",
+        }
+    }
+
+    fn counted(self) -> Counted {
+        match self {
+            Measure::Deaths => Counted::Events,
+            Measure::PersonYears => Counted::PersonYears,
+            Measure::Population => Counted::Persons,
+            Measure::Rate => Counted::AsGiven,
         }
     }
 }
 
+/// One cell of the tidy table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Count {
     pub line: u64,
@@ -105,117 +49,189 @@ pub struct Count {
     pub age: Age,
     /// `None` where the table says that it is missing.
     pub value: Option<f64>,
+    pub(super) rows: Vec<usize>,
 }
 
-/// One column of counts. Rows that differ only in columns that are not read are added up.
+/// One column of counts, in order of stratum, year and age. Totals over those are still among them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Counts {
     pub measure: Measure,
     pub rows: Vec<Count>,
 }
 
-impl Counts {
-    pub fn years(&self) -> BTreeSet<i32> {
-        self.rows.iter().filter_map(|row| row.year).collect()
+type Key = (Stratum, Option<i32>, Age);
+
+/// The Human Mortality Database has `2017-` and `2017+` for a stock before and after a change of territory. A period
+/// starts with the second, and ends with the first.
+fn is_wanted(label: &str, years: Option<&BTreeSet<i32>>) -> bool {
+    let Some((years, year)) = years.zip(year_within(label)) else { return !is_total(label) };
+    let is_other_territory = match label.strip_prefix(&year.to_string()) {
+        Some("-") => years.first() == Some(&year),
+        Some("+") => years.last() == Some(&year) && years.len() > 1,
+        _ => false,
+    };
+    years.contains(&year) && !is_other_territory
+}
+
+/// Gives the name `total` to each label of sex or age that means nothing here, and whose counts are the others' sum.
+fn name_totals(table: &mut Table, role: &'static str, measure: Measure, rows: &[usize]) {
+    let Some(at) = table.columns.position(role) else { return };
+    let column = &table.long.columns[at];
+    let is_known = |label: &str| if role == "sex" { labels::sex(label).is_ok() } else { Age::parse(label).is_ok() };
+    let strange: Vec<&str> = column.labels().filter(|label| !label.is_empty() && !is_known(label)).take(2).collect();
+    let [strange] = strange[..] else { return };
+    let strange = strange.to_owned();
+    let is_part: Vec<bool> =
+        column.labels().map(|label| label != strange && !label.is_empty() && !is_total(label)).collect();
+    let others = ["area", "settlement", "sex", "year", "age"].into_iter().filter(|other| *other != role);
+    let others: Vec<usize> = others.filter_map(|other| table.columns.position(other)).collect();
+    let faults = table.faults.clone();
+    let mut sums = HashMap::<Vec<u32>, [Option<f64>; 2]>::new();
+    for &row in rows {
+        let count = table.count(measure.column(), row).flatten().unwrap_or(0.0);
+        let column = &table.long.columns[at];
+        let side =
+            if is_part[column.codes[row] as usize] { Some(1) } else { (column.text(row) == strange).then_some(0) };
+        let sums = sums.entry(others.iter().map(|&at| table.long.columns[at].codes[row]).collect()).or_default();
+        side.into_iter().for_each(|side| *sums[side].get_or_insert(0.0) += count);
+    }
+    table.faults = faults;
+    let compared: Vec<(f64, f64)> =
+        sums.into_values().filter_map(|[own, parts]| Some((own?, parts.unwrap_or(0.0)))).collect();
+    if compared.iter().any(|&(own, _)| own >= 100.0)
+        && compared.iter().all(|(own, parts)| (own - parts).abs() <= 1e-3 * own)
+    {
+        table.long.columns[at] =
+            table.long.columns[at].relabelled(|label| if label == strange { "total" } else { label });
+        table.remark(format!(
+            "the {role} {} is the sum of the others, so it is read as their total",
+            listed([&*strange])
+        ));
     }
 }
 
-/// The deaths, and the person-years or population beside them if there are any.
-///
-/// # Errors
-///
-/// A missing column, a bad cell, a negative count, or a repeated row.
-pub fn read_deaths(input: &Input) -> Result<Whole<(Counts, Option<Counts>)>, ReadError> {
-    let schema = Schema {
-        required: &["sex", "age|age_at_death|age_group", "deaths|obs_value"],
-        optional: &[AREA, "settlement", YEAR, "person_years", "population"],
-    };
-    let tidy = reshape::read(input, schema, &["deaths", "person_years", "population"])?;
-    let measures: Vec<Measure> = [Measure::Deaths].into_iter().chain(exposure(&tidy)).collect();
-    let Whole { mut content, rows, notes } = read(tidy, &measures)?;
-    Ok(Whole { content: (content.remove(0), content.pop()), rows, notes })
+/// Reads the labels of rows, each distinct combination once.
+struct Keys {
+    areas: BTreeMap<String, String>,
+    by_codes: HashMap<[u32; 5], u32>,
+    numbers: BTreeMap<Key, u32>,
 }
 
-/// # Errors
-///
-/// As for [`read_deaths`].
-pub fn read_population(input: &Input) -> Result<Whole<Counts>, ReadError> {
-    let schema = Schema {
-        required: &["sex", "age|age_at_death|age_group"],
-        optional: &[AREA, "settlement", YEAR, "person_years", "population|obs_value"],
-    };
-    let tidy = reshape::read(input, schema, &["population", "person_years"])?;
-    let missing =
-        Fault::new("the column is missing", "add population or person_years, or name it with --column population=NAME");
-    let measure = exposure(&tidy).ok_or_else(|| missing.at(tidy.grid.header_line).in_column("population"))?;
-    let Whole { mut content, rows, notes } = read(tidy, &[measure])?;
-    Ok(Whole { content: content.remove(0), rows, notes })
-}
+impl Keys {
+    const ROLES: [&str; 5] = ["area", "settlement", "sex", "year", "age"];
 
-fn exposure(tidy: &Tidy) -> Option<Measure> {
-    [Measure::PersonYears, Measure::Population]
-        .into_iter()
-        .find(|measure| tidy.columns.position(measure.column()).is_some())
-}
+    fn new(table: &Table) -> Keys {
+        let areas = table.column("area").into_iter().flat_map(|areas| table.rows.iter().map(|&row| areas.text(row)));
+        Keys { areas: cell::usual_spellings(areas), by_codes: HashMap::new(), numbers: BTreeMap::new() }
+    }
 
-fn read(tidy: Tidy, measures: &[Measure]) -> Result<Whole<Vec<Counts>>, ReadError> {
-    let (columns, mut faults) = (&tidy.columns, tidy.faults.clone());
-    let (year, age) = (columns.get("year"), columns.get("age"));
-    let mut sums = BTreeMap::<(Stratum, Option<i32>, Age), (u64, Vec<Option<f64>>)>::new();
-    let areas = cell::usual_spellings(
-        columns.position("area").into_iter().flat_map(|at| tidy.grid.rows().map(move |row| row.str(at))),
-    );
-    let (mut seen, mut ages) = (BTreeSet::new(), BTreeMap::new());
-    for row in tidy.rows_without_parts(|row| !year.at.is_some_and(|at| is_total(row.str(at)))) {
-        let cells = &mut Cells { row, faults: &mut faults };
-        let stratum = Stratum::read(columns, cells, "unknown").map(|stratum| {
-            let usual = stratum.area.known().and_then(|area| areas.get(&area.to_lowercase()));
-            Stratum { area: usual.map_or(stratum.area, |area| Part::Is(area.as_str().into())), ..stratum }
-        });
-        let year = if year.at.is_some() { cells.required(year, cell::year).map(Some) } else { Some(None) };
-        let label = age.at.map_or("", |at| row.str(at));
-        let age =
-            (*ages.entry(label).or_insert_with(|| Age::parse(label))).map_err(|flaw| cells.refuse(age, flaw)).ok();
-        let values = measures.iter().map(|measure| {
-            let column = columns.get(measure.column());
-            let value = labels::count(tidy.numbers, column.at.map_or("", |at| row.str(at)))
-                .map_err(|flaw| cells.refuse(column, flaw))
-                .ok()?;
-            if let (Some(..0.0), Some(stratum)) = (value, &stratum) {
-                let fault = Fault::new(format!("the count for {stratum}, age {label} is negative"), "correct it");
-                cells.faults.push(fault.at(row.line).in_column(column.name));
-            }
-            Some(value)
-        });
-        let values: Option<Vec<_>> = values.collect::<Vec<_>>().into_iter().collect();
-        let (Some(stratum), Some(year), Some(age), Some(values)) = (stratum, year, age, values) else { continue };
-        let key = (stratum, year, age);
-        // In Eurostat's files, another unit or definition is the same persons again.
-        let others: Vec<&str> = columns.others().filter(|_| !tidy.from_eurostat).map(|(at, _)| row.str(at)).collect();
-        if !seen.insert((key.clone(), others)) {
-            let remedy = "add the rows up, or add the column that tells them apart, such as year";
-            faults.note(
-                row.line,
-                None,
-                Flaw::new("an earlier row has the same area, settlement, sex, year and age", remedy),
-            );
+    /// The number of a row's key. A flaw is noted.
+    fn number(&mut self, table: &mut Table, row: usize) -> Option<u32> {
+        let codes = Keys::ROLES.map(|role| table.column(role).map_or(0, |column| column.codes[row]));
+        if let Some(&number) = self.by_codes.get(&codes) {
+            return Some(number);
         }
-        let (_, sum) = sums.entry(key).or_insert_with(|| (row.line, vec![Some(0.0); measures.len()]));
-        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum = sum.zip(value).map(|(sum, value)| sum + value));
+        let mut flaws = Vec::new();
+        let stratum = Stratum::read(|role| table.text(role, row), "unknown", |role, flaw| flaws.push((role, flaw)));
+        let age = Age::parse(table.text("age", row).unwrap_or_default()).map_err(|flaw| flaws.push(("age", flaw)));
+        let year =
+            table.text("year", row).map(|label| cell::year(label.trim_end_matches(['+', '-']).as_bytes())).transpose();
+        let year = year.map_err(|flaw| flaws.push(("year", flaw)));
+        for (role, flaw) in flaws {
+            let label = table.text(role, row).unwrap_or_default();
+            let example = match role {
+                "year" => year_within(label).unwrap_or(2019).to_string(),
+                _ => (if role == "sex" {
+                    "male"
+                } else if role == "age" {
+                    "5-9"
+                } else {
+                    "urban"
+                })
+                .to_owned(),
+            };
+            let shown = listed([label]);
+            let remedy = match flaw.remedy.split_once(", or give --map").map_or(flaw.remedy, |(written, _)| written) {
+                _ if role == "year"
+                    && label.split(|c: char| !c.is_ascii_digit()).filter_map(year_within).count() > 1 =>
+                {
+                    format!(
+                        "for a span of years, give {} and say how many they are with --years",
+                        table.for_this_table("sum-over", "year")
+                    )
+                }
+                written if label.is_empty() || !shown.starts_with('`') => written.to_owned(),
+                written => format!(
+                    "{written}, or say what it means as in {}",
+                    option("map", &format!("{role}:{label}={example}"))
+                ),
+            };
+            let fault = Fault::new(format!("{}: {shown}", flaw.cause), remedy);
+            table.faults.push(fault.at(table.long.line(row)).in_column(role));
+        }
+        let mut stratum = stratum?;
+        if let Some(usual) = stratum.area.known().and_then(|area| self.areas.get(&area.to_lowercase())) {
+            stratum.area = Part::Is(usual.as_str().into());
+        }
+        let next = self.numbers.len() as u32;
+        let number = *self.numbers.entry((stratum, year.ok()?, age.ok()?)).or_insert(next);
+        Some(*self.by_codes.entry(codes).or_insert(number))
     }
-    let column = |(at, &measure): (usize, &Measure)| {
-        let rows = sums.iter().map(|((stratum, year, age), (line, values))| Count {
-            line: *line,
-            stratum: stratum.clone(),
-            year: *year,
-            age: *age,
-            value: values[at],
-        });
-        Counts { measure, rows: rows.collect() }
+}
+
+/// The rows of the wanted years, less those with no age that say somewhere that they are a total.
+fn wanted_rows(table: &mut Table, years: Option<&BTreeSet<i32>>) -> Vec<usize> {
+    let is_subtotal = |row: usize| {
+        table.text("age", row) == Some("") && table.long.columns.iter().any(|column| is_total(column.text(row)))
     };
-    faults.or(Whole {
-        content: measures.iter().enumerate().map(column).collect(),
-        rows: tidy.rows,
-        notes: tidy.columns.notes.clone(),
-    })
+    let rows = table.rows.iter().copied().filter(|&row| !is_subtotal(row));
+    let Some(column) = table.column("year") else { return rows.collect() };
+    let wanted: Vec<bool> = column.labels().map(|label| is_wanted(label, years)).collect();
+    let (rows, mut others): (Vec<usize>, Vec<usize>) = rows.partition(|&row| wanted[column.codes[row] as usize]);
+    let totals: Vec<bool> = column.labels().map(is_total).collect();
+    others.retain(|&row| !totals[column.codes[row] as usize]);
+    table.excuse(others, "of a year that is not needed");
+    rows
+}
+
+impl Counts {
+    /// Only the rows of `years` are read, so no other row can be at fault.
+    pub(super) fn read(
+        table: &mut Table,
+        measure: Measure,
+        years: Option<&BTreeSet<i32>>,
+    ) -> Result<Counts, ReadError> {
+        let rows = wanted_rows(table, years);
+        ["sex", "age"].into_iter().for_each(|role| name_totals(table, role, measure, &rows));
+        let mut keys = Keys::new(table);
+        let mut counts = Vec::new();
+        for row in rows {
+            let key = keys.number(table, row);
+            let value = table.count(measure.column(), row);
+            counts.extend(key.zip(value).map(|(key, value)| Keyed { key, value, rows: vec![row] }));
+        }
+        let mut by_number: Vec<(Key, u32)> = keys.numbers.into_iter().collect();
+        by_number.sort_by_key(|&(_, number)| number);
+        for Keyed { key, rows, .. } in counts.iter().filter(|count| matches!(count.value, Some(..0.0))) {
+            let stratum = &by_number[*key as usize].0.0;
+            let cause =
+                format!("the count for {stratum}, age {} is negative", table.text("age", rows[0]).unwrap_or_default());
+            table.faults.push(Fault::new(cause, "correct it").at(table.long.line(rows[0])).in_column(measure.column()));
+        }
+        let counts = further::settle(table, counts, measure.counted(), None);
+        table.check()?;
+        let missing = counts.iter().filter(|count| count.value.is_none()).flat_map(|count| count.rows.clone());
+        table.excuse(missing.collect::<Vec<_>>(), "its count is missing");
+        let count = |Keyed { key, value, rows }| {
+            let (stratum, year, age) = by_number[key as usize].0.clone();
+            Count { line: table.long.line(rows[0]), stratum, year, age, value, rows }
+        };
+        let mut rows: Vec<Count> = counts.into_iter().map(count).collect();
+        rows.sort_by(|a, b| (&a.stratum, a.year, a.age).cmp(&(&b.stratum, b.year, b.age)));
+        Ok(Counts { measure, rows })
+    }
+
+    pub(super) fn starts(&self) -> BTreeSet<u32> {
+        self.rows.iter().filter_map(|row| row.age.start()).collect()
+    }
 }

@@ -1,11 +1,13 @@
 //! From rows of counts to series by age in which everyone is counted once.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use residex_methods::life::{group_of, start_of};
 
+use super::table::Table;
 use super::{Age, Count, Counts, Measure, Part, Stratum};
-use crate::{Fault, Faults, ReadError};
+use crate::Fault;
+use crate::notes::listed;
 
 /// The end of an open group.
 const OPEN: u32 = u32::MAX;
@@ -23,6 +25,10 @@ pub struct Series {
     /// Counts by their first year of age. Each lies inside one group of a life table, up to the open age.
     pub ages: Vec<(u32, f64)>,
     pub open_age: u32,
+    /// Its area lies inside another, which counts these persons for all areas together.
+    pub is_inside: bool,
+    /// The rows of the table that it comes from.
+    pub rows: Vec<usize>,
 }
 
 impl Series {
@@ -32,79 +38,105 @@ impl Series {
 }
 
 #[derive(Clone, Copy)]
-struct Span {
+struct Span<'a> {
     start: u32,
     end: u32,
     value: Option<f64>,
     line: u64,
+    rows: &'a [usize],
 }
 
 /// What the whole table says about each of its series.
-struct Shape {
+struct Shape<'a> {
+    table: &'a Table,
     measure: Measure,
+    first_age: u32,
     starts: BTreeSet<u32>,
     /// The table writes its zeros, so an absent row is not one.
     has_zeros: bool,
-}
-
-fn start(age: Age) -> Option<u32> {
-    match age {
-        Age::From(start) | Age::Between(start, _) | Age::AndOver(start) => Some(start),
-        _ => None,
-    }
 }
 
 fn are_single_years(mut starts: impl Iterator<Item = u32>) -> bool {
     starts.any(|start| start > 1 && start % 5 > 0)
 }
 
-fn about_equal(total: f64, parts: f64) -> bool {
+pub(super) fn about_equal(total: f64, parts: f64) -> bool {
     (total - parts).abs() <= ROUNDING * total + 2.0
 }
 
+/// Bare ages that are mostly five years apart are the bounds of groups, and then all must be a life table's.
+fn odd_bounds(counts: &Counts) -> Option<Fault> {
+    let bare = counts.rows.iter().filter(|row| matches!(row.age, Age::From(_)));
+    let starts: BTreeSet<u32> = bare.clone().filter_map(|row| row.age.start()).collect();
+    let is_odd = |start: &u32| *start > 1 && !start.is_multiple_of(5);
+    let odd = starts.iter().filter(|start| is_odd(start)).count();
+    let row = bare.into_iter().find(|row| row.age.start().as_ref().is_some_and(is_odd));
+    let row = row.filter(|_| starts.len() >= 8 && odd * 4 <= starts.len())?;
+    let cause =
+        format!("the ages are the bounds of groups, and a life table has none that starts at {}", row.age.start()?);
+    Some(Fault::new(cause, "give single years, or the groups 0, 1-4, 5-9 and so on").at(row.line).in_column("age"))
+}
+
 impl Counts {
-    /// The series of the wanted years, or of all. Totals beside their parts are left out, and unknown ages are spread.
-    ///
-    /// # Errors
-    ///
-    /// Ages that leave a gap, overlap or do not fit a life table's groups, and counts that are missing.
-    pub fn series(&self, years: Option<&BTreeSet<i32>>, warnings: &mut Vec<String>) -> Result<Vec<Series>, ReadError> {
-        let wanted = |row: &&Count| years.zip(row.year).is_none_or(|(years, year)| years.contains(&year));
-        let rows: Vec<&Count> = self.rows.iter().filter(wanted).collect();
-        let starts = rows.iter().filter_map(|row| start(row.age)).collect();
-        let shape = Shape { measure: self.measure, starts, has_zeros: rows.iter().any(|row| row.value == Some(0.0)) };
-        let (mut all, mut faults, mut spread) = (Vec::new(), Faults::default(), 0.0);
-        for rows in rows.chunk_by(|a, b| (&a.stratum, a.year) == (&b.stratum, b.year)) {
-            // An area's total with no ages, beside its other rows, is a subtotal line.
-            if rows.iter().all(|row| row.age == Age::Total)
+    /// The age from which the table has counts: 0, unless the younger ones cannot be zeros that were left out.
+    pub(super) fn first_age(&self) -> u32 {
+        let starts = self.starts();
+        let first = starts.first().copied().unwrap_or(0);
+        let omits_zeros = are_single_years(starts.into_iter()) && self.rows.iter().all(|row| row.value != Some(0.0));
+        let is_plenty = |row: &Count| row.age.start() == Some(first) && row.value.is_some_and(|value| value >= PLENTY);
+        if self.measure == Measure::Deaths && omits_zeros && !self.rows.iter().any(is_plenty) { 0 } else { first }
+    }
+
+    /// The series from `first_age` up, in which totals of ages are left out and unknown ages are spread. Ages that
+    /// leave a gap, overlap or do not fit a life table's groups are faults of the table, and so are missing counts.
+    pub(super) fn series(&self, table: &mut Table, first_age: u32) -> Vec<Series> {
+        let is_too_young = |row: &&Count| row.age.start().is_some_and(|start| start < first_age);
+        let (too_young, rows): (Vec<&Count>, Vec<&Count>) = self.rows.iter().partition(is_too_young);
+        table.excuse(too_young.into_iter().flat_map(|row| row.rows.clone()), "below the first age of the life table");
+        if let Some(fault) = odd_bounds(self) {
+            table.faults.push(fault);
+            return Vec::new();
+        }
+        let has_zeros = rows.iter().any(|row| row.value == Some(0.0));
+        let shape = Shape { table, measure: self.measure, first_age, starts: self.starts(), has_zeros };
+        // An area's total with no ages, beside its other rows, is a subtotal line.
+        let is_subtotal = |rows: &[&Count]| {
+            rows.iter().all(|row| row.age == Age::Total)
                 && rows[0].stratum.sex == Part::Total
                 && !shape.starts.is_empty()
-            {
-                continue;
-            }
-            match shape.series(rows) {
-                Ok((series, unknown)) => {
-                    spread += unknown;
-                    all.push(series);
-                }
-                Err(fault) => faults.push(fault),
-            }
+        };
+        let of_strata =
+            rows.chunk_by(|a, b| (&a.stratum, a.year) == (&b.stratum, b.year)).filter(|rows| !is_subtotal(rows));
+        let results: Vec<_> =
+            of_strata.map(|rows| (shape.series(rows), rows.iter().find(|row| row.age == Age::Total))).collect();
+        let mut all = Vec::new();
+        let mut spread = 0.0;
+        let mut short = None;
+        for (result, total) in results {
+            let Ok((series, unknown)) = result.map_err(|fault| table.faults.push(fault)) else { continue };
+            let total = total.and_then(|total| total.value).filter(|_| first_age == 0 && self.measure != Measure::Rate);
+            let warning = |total| {
+                format!("the ages of {} add up to {}, but their total is {total}", series.stratum, series.total())
+            };
+            short = short.or_else(|| total.filter(|&total| !about_equal(total, series.total())).map(warning));
+            spread += unknown;
+            all.push(series);
         }
         if spread > 0.0 {
-            warnings.push(format!(
+            table.warn(format!(
                 "{spread} {} of unknown age are spread over the ages in proportion",
                 self.measure.column()
             ));
         }
-        drop_totals(&mut all, self.measure, warnings, &mut faults);
-        faults.or(all)
+        short.into_iter().for_each(|warning| table.warn(format!("{warning}; check that no age is missing")));
+        all
     }
 }
 
-impl Shape {
+impl Shape<'_> {
     /// The series, and how many of unknown age it took in.
     fn series(&self, rows: &[&Count]) -> Result<(Series, f64), Fault> {
-        let Count { stratum, year, line, .. } = rows[0].clone();
+        let Count { ref stratum, year, line, .. } = *rows[0];
         let place = format!("{stratum}{}", year.map(|year| format!(", {year}")).unwrap_or_default());
         let fault = |cause: String, remedy: &str, line| {
             Fault::new(format!("{cause} ({place})"), remedy).at(line).in_column("age")
@@ -128,18 +160,20 @@ impl Shape {
 
         let whole = self.starts.last().copied().unwrap_or(0).max(last.start);
         let ends_open = last.end == OPEN || grouped && self.measure != Measure::Deaths;
-        let (mut ages, mut open_age, mut before) =
-            (Vec::new(), if ends_open { last.start } else { whole }, None::<Span>);
+        let mut ages = Vec::new();
+        let mut open_age = if ends_open { last.start } else { whole };
+        let mut before: Option<Span> = None;
         for &span in &spans {
             let Some(value) = span.value else {
-                let missing = fault(
-                    format!("the count at age {} is missing", span.start),
-                    "fill it in, or choose other years with --period",
-                    span.line,
-                );
+                let written = self.table.text(self.measure.column(), span.rows[0]).filter(|text| text.len() > 6);
+                let written = written.map(|text| format!(", and written as {}", listed([text]))).unwrap_or_default();
+                let cause = format!("the count at age {} is missing{written}", span.start);
+                let remedy =
+                    "no table can be made without it, so fill it in, or choose other rows with --period or --where";
+                let missing = fault(cause, remedy, span.line);
                 return Err(missing.in_column(self.measure.column()));
             };
-            let reached = before.map_or(0, |before| before.end);
+            let reached = before.map_or(self.first_age, |before| before.end);
             if span.start > reached && self.is_gap(before, span, grouped) {
                 return Err(fault(
                     format!("there is a gap in the ages at {reached}"),
@@ -158,11 +192,19 @@ impl Shape {
             before = Some(span);
         }
 
-        let mut series = Series { stratum, year, line, ages, open_age };
-        let (known, unknown) = (
-            series.total(),
-            rows.iter().filter(|row| row.age == Age::Unknown).filter_map(|row| row.value).sum::<f64>(),
-        );
+        let of_unknown_age = rows.iter().filter(|row| row.age == Age::Unknown && self.measure != Measure::Rate);
+        let used = spans.iter().flat_map(|span| span.rows).chain(of_unknown_age.clone().flat_map(|row| &row.rows));
+        let mut series = Series {
+            stratum: stratum.clone(),
+            year,
+            line,
+            ages,
+            open_age,
+            is_inside: false,
+            rows: used.copied().collect(),
+        };
+        let known = series.total();
+        let unknown: f64 = of_unknown_age.filter_map(|row| row.value).sum();
         if unknown > 0.0 && known == 0.0 {
             return Err(fault("everyone's age is unknown".into(), "give the ages, or remove the row", line));
         }
@@ -171,11 +213,11 @@ impl Shape {
     }
 
     /// The rows that have ages, and whether bare ages are the bounds of groups.
-    fn spans(&self, rows: &[&Count]) -> (Vec<Span>, bool) {
+    fn spans<'a>(&self, rows: &[&'a Count]) -> (Vec<Span<'a>>, bool) {
         // Rows with no deaths are often left out, so one series of deaths says too little.
         let grouped = !match self.measure {
             Measure::Deaths => are_single_years(self.starts.iter().copied()),
-            _ => are_single_years(rows.iter().filter_map(|row| start(row.age))),
+            _ => are_single_years(rows.iter().filter_map(|row| row.age.start())),
         };
         let mut spans: Vec<Span> = Vec::new();
         for row in rows {
@@ -196,14 +238,14 @@ impl Shape {
                 ),
                 Age::Unknown | Age::Total => continue,
             };
-            spans.push(Span { start, end, value: row.value, line: row.line });
+            spans.push(Span { start, end, value: row.value, line: row.line, rows: &row.rows });
         }
         (spans, grouped)
     }
 
     /// Whether the absence of the ages between two rows is a fault, and not a way to write zeros.
     fn is_gap(&self, before: Option<Span>, after: Span, grouped: bool) -> bool {
-        let missing = before.map_or(0, |before| before.end);
+        let missing = before.map_or(self.first_age, |before| before.end);
         let plenty = before.into_iter().chain([after]).all(|span| span.value.is_some_and(|value| value >= PLENTY));
         let everywhere = !self.starts.contains(&missing);
         let is_deaths = self.measure == Measure::Deaths;
@@ -213,7 +255,7 @@ impl Shape {
 
 /// The spans in order, less those that others add up to and the missing ones that others cover. Fails with a span
 /// that overlaps another.
-fn without_subtotals(spans: &[Span]) -> Result<Vec<Span>, Span> {
+fn without_subtotals<'a>(spans: &[Span<'a>]) -> Result<Vec<Span<'a>>, Span<'a>> {
     let overlap = |a: &Span, b: &Span| a.start < b.end && b.start < a.end;
     let mut by_width = spans.to_vec();
     by_width.sort_by_key(|span| (span.value.is_none(), span.end - span.start));
@@ -231,60 +273,4 @@ fn without_subtotals(spans: &[Span]) -> Result<Vec<Span>, Span> {
     }
     kept.sort_by_key(|span| span.start);
     Ok(kept)
-}
-
-/// Drops each series that is the total of others along one dimension.
-fn drop_totals(all: &mut Vec<Series>, measure: Measure, warnings: &mut Vec<String>, faults: &mut Faults) {
-    name_the_national_total(all, warnings);
-    for (dimension, total_of) in Stratum::DIMENSIONS {
-        let mut parts = BTreeMap::<_, f64>::new();
-        for series in all.iter().filter(|series| total_of(&series.stratum) != series.stratum) {
-            *parts.entry((total_of(&series.stratum), series.year)).or_default() += series.total();
-        }
-        let mut areas_fall_short = false;
-        all.retain(|series| {
-            let Some(&sum) = parts.get(&(series.stratum.clone(), series.year)) else {
-                return dimension != "area" || parts.is_empty() || series.stratum.area != Part::Total;
-            };
-            match about_equal(series.total(), sum) {
-                true => {}
-                false if dimension == "area" => areas_fall_short = true,
-                false => {
-                    let cause = format!(
-                        "the total for {} is {}, but its parts add up to {sum}",
-                        series.stratum,
-                        series.total()
-                    );
-                    faults.push(
-                        Fault::new(cause, "add the missing parts, or remove the total")
-                            .at(series.line)
-                            .in_column(dimension),
-                    );
-                }
-            }
-            false
-        });
-        if areas_fall_short {
-            warnings.push(format!(
-                "the areas' {} do not add up to the table's total; the area `all` is the sum of the areas",
-                measure.column()
-            ));
-        }
-    }
-}
-
-/// Finds a country that stands among its own regions under its name, such as `00 Sweden`.
-fn name_the_national_total(all: &mut [Series], warnings: &mut Vec<String>) {
-    let mut by_area = BTreeMap::<_, f64>::new();
-    all.iter().for_each(|series| *by_area.entry(series.stratum.area.clone()).or_default() += series.total());
-    let half = by_area.values().sum::<f64>() / 2.0;
-    let is_total = |sum: f64| {
-        by_area.len() > 3 && half > 0.0 && (sum / half - 1.0).abs() < 1e-4 && !by_area.contains_key(&Part::Total)
-    };
-    if let Some((area @ Part::Is(name), _)) = by_area.iter().find(|(_, sum)| is_total(**sum)) {
-        warnings.push(format!("`{name}` is the sum of the other areas, so it is read as their total"));
-        all.iter_mut()
-            .filter(|series| series.stratum.area == *area)
-            .for_each(|series| series.stratum.area = Part::Total);
-    }
 }

@@ -1,6 +1,6 @@
 //! The share of the population that a census missed.
 
-use super::counts::AREA;
+use super::stratum::AREA;
 use super::{Age, Part, Stratum};
 use crate::columns::Schema;
 use crate::file::{Grid, Input, Whole};
@@ -59,7 +59,9 @@ impl Undercount {
     pub fn read(input: &Input) -> Result<Whole<Undercount>, ReadError> {
         let schema = Schema { required: &["share|undercount"], optional: &[AREA, "settlement", "sex", "age"] };
         let Whole { content, rows, notes } = Grid::entries(input, schema, |columns, cells| {
-            let stratum = Stratum::read(columns, cells, "total");
+            let row = cells.row;
+            let text = |name: &str| columns.position(name).map(|at| row.str(at));
+            let stratum = Stratum::read(text, "total", |name, flaw| cells.refuse(columns.get(name), flaw));
             let age = cells.optional(columns.get("age"), |text| Age::parse(&cell::label(text)));
             let share = cells.required(columns.get("share"), share);
             Some(Rule { line: cells.row.line, stratum: stratum?, age: age?.unwrap_or(Age::Total), share: share? })

@@ -15,6 +15,25 @@ use crate::{Flaw, Limits};
 
 pub const EMPTY: Flaw = Flaw::new("the cell is empty", "fill it in, or remove the row");
 
+/// What stands in for a cell that has no text. It is a fault only in a column that is read.
+pub(crate) const UNCALCULATED: &str = "#UNCALCULATED!";
+pub(crate) const BINARY: &str = "#BINARY!";
+
+/// The cell, unless it is such a stand-in.
+#[inline]
+pub(crate) fn readable(cell: &[u8]) -> Result<&[u8], Flaw> {
+    match cell {
+        _ if cell == UNCALCULATED.as_bytes() => Err(Flaw::new(
+            "the cell holds a formula that was never calculated",
+            "open the workbook in a spreadsheet program, and save it",
+        )),
+        _ if cell == BINARY.as_bytes() => {
+            Err(Flaw::new("the column holds bytes that are not UTF-8 text", "export it as text"))
+        }
+        _ => Ok(cell),
+    }
+}
+
 /// Whether a cell is one of the ways in which databases and statistical programs write "no value".
 #[inline(always)]
 pub fn is_missing(cell: &[u8]) -> bool {
@@ -171,9 +190,15 @@ pub fn sex(cell: &[u8]) -> Result<Sex, Flaw> {
         _ => {
             let male = ["m", "1", "male", "males", "man", "men"].map(|word| (word, Male));
             let female = ["f", "2", "female", "females", "woman", "women"].map(|word| (word, Female));
+            let in_baltic_words = || match String::from_utf8_lossy(cell).to_lowercase().as_str() {
+                "mees" | "mehed" | "vīrietis" | "vīrieši" | "vyras" | "vyrai" => Some(Male),
+                "naine" | "naised" | "sieviete" | "sievietes" | "moteris" | "moterys" => Some(Female),
+                _ => None,
+            };
             keyword(cell, &male)
                 .or_else(|| keyword(cell, &female))
-                .ok_or(Flaw::new("not a sex", "write male or female, M or F, or 1 or 2"))
+                .or_else(in_baltic_words)
+                .ok_or(Flaw::new("not a sex", "write male or female, M or F, or 1 or 2, or give --map sex:LABEL=male"))
         }
     }
 }

@@ -146,6 +146,11 @@ impl Numbers {
         Numbers { mark, declared: false }
     }
 
+    /// For a workbook, whose numbers have no locale. The mark then settles only the text that leaves doubt.
+    pub fn beside_typed_cells(self) -> Numbers {
+        Numbers { declared: false, ..self }
+    }
+
     pub fn read(self, text: &str) -> Result<f64, Flaw> {
         let mark = match evidence(text) {
             Evidence::Settles(mark) if !self.declared => mark,

@@ -10,6 +10,7 @@ use residex_methods::Date;
 
 use crate::person_id::first_bytes;
 use crate::row::unpadded;
+use crate::selection::Rule;
 use crate::{Fault, Faults, ReadError};
 
 /// A part of a table, in one format.
@@ -26,6 +27,8 @@ pub(crate) trait Reader {
 pub(crate) struct Ending {
     /// The lines that were passed.
     pub lines: u64,
+    /// The rows that `--where` left out.
+    pub unwanted: u64,
     pub faults: Faults,
     /// What made the rest of the part unreadable.
     pub broken: Option<Fault>,
@@ -180,4 +183,31 @@ impl CopiedText {
     pub fn cells(&self, first: usize, stride: usize) -> Cells<'_> {
         Cells::Text { text: &self.text, starts: &self.starts[first..], stride }
     }
+}
+
+/// Visits the rows of a batch that the rules keep, with their cells mapped. Returns how many they leave out.
+pub(crate) fn selected(batch: &Batch, rules: &[Rule], wanted: &[usize], visit: impl FnOnce(&Batch)) -> u64 {
+    let mut scratch = Vec::new();
+    let mut copied = CopiedText::new();
+    let mut lines = Vec::new();
+    for (row, &line) in batch.lines.iter().enumerate() {
+        let mut keeps =
+            |rule: &Rule| rule.keeps(&String::from_utf8_lossy(batch.columns[rule.at].get(row).text(&mut scratch)));
+        if !rules.iter().all(&mut keeps) {
+            continue;
+        }
+        lines.push(line);
+        for &at in wanted {
+            let text = String::from_utf8_lossy(batch.columns[at].get(row).text(&mut scratch));
+            let rule = rules.iter().find(|rule| rule.at == at);
+            copied.text.extend_from_slice(rule.map_or(&*text, |rule| rule.mapped(&text)).as_bytes());
+            copied.end_cell();
+        }
+    }
+    if !lines.is_empty() {
+        let mut columns = vec![Cells::Empty; batch.columns.len()];
+        wanted.iter().enumerate().for_each(|(number, &at)| columns[at] = copied.cells(number, wanted.len()));
+        visit(&Batch { lines: &lines, columns });
+    }
+    (batch.lines.len() - lines.len()) as u64
 }

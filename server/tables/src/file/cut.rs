@@ -3,12 +3,13 @@
 use encoding_rs::{Encoding, UTF_8};
 use memchr::{memchr, memchr_iter};
 
-use super::container::Container;
+use super::container::{Container, TextSink};
 use super::encoding::{self, NOT_UTF8, Survey, Transcoder};
 use super::header::{HEAD_BYTES, Header, Judge};
-use super::records::{Dialect, LONG_LINE};
+use super::records::{Dialect, LONG_LINE, composed};
 use super::source::Input;
-use super::xlsx;
+use super::workbook::{Workbook, choose_among};
+use crate::notes::shown;
 use crate::{Fault, Limits, ReadError};
 
 /// Whole records of valid UTF-8.
@@ -38,40 +39,103 @@ struct Cutter<'a> {
     step: usize,
 }
 
-/// Returns a warning if the encoding had to be guessed. The sink may be started twice.
-///
-/// Text is tried as UTF-8 first, even against `--encoding`. That option covers all of a job's files, and text in a
-/// code page is hardly ever valid UTF-8.
+/// How a file turned out to be saved.
+pub(crate) struct Saved {
+    pub format: String,
+    /// That the encoding had to be guessed.
+    pub warning: Option<String>,
+}
+
+pub(crate) fn several_sheets(sheets: &[String]) -> Fault {
+    choose_among("several sheets could be the table", sheets)
+}
+
+/// The sink may be started twice.
 pub(crate) fn cut(
     input: &Input,
     container: Container,
     judge: &Judge,
     sink: &mut dyn RunSink,
-) -> Result<Option<String>, ReadError> {
-    let mut pass = |encoding: &'static Encoding| {
-        let offset = (container == Container::Plain && encoding == UTF_8).then_some(0);
-        let step = input.limits.piece_bytes.unwrap_or(usize::MAX).max(1);
-        let mut cutter = Cutter { judge, sink, pending: Vec::new(), dialect: None, line: 1, offset, step };
-        let feed = &mut |chunk: &[u8]| cutter.feed(chunk);
-        if container == Container::Xlsx {
-            xlsx::as_csv(input, judge, feed)?;
-        } else if encoding == UTF_8 {
-            container.unpack(input, feed)?;
-        } else {
-            let mut transcoder = Transcoder::new(encoding);
-            container.unpack(input, &mut |chunk| transcoder.feed(chunk, false, feed))?;
-            transcoder.feed(&[], true, feed)?;
-        }
-        cutter.finish()
-    };
-    if let Some(encoding) = encoding::marked(&container.start(input)?)? {
-        return pass(encoding).map(|()| None);
+) -> Result<Saved, ReadError> {
+    if container.is_workbook() {
+        let mut workbook = Workbook::open(input, container)?;
+        return match &workbook.sheets(input.options.sheet.as_deref(), judge)?[..] {
+            [sheet] => cut_sheet(input, container, &mut workbook, sheet, judge, sink),
+            several => Err(several_sheets(several).into()),
+        };
+    }
+    let (format, warning) = in_any_encoding(input, container, |encoding| {
+        let mut cutter = Cutter::new(input, judge, sink);
+        cutter.offset = (container == Container::Plain && encoding == UTF_8).then_some(0);
+        decode(input, container, encoding, &mut |chunk| cutter.feed(chunk))?;
+        let separator = match cutter.finish()?.map(|dialect| dialect.delimiter) {
+            Some(b';') => "semicolons",
+            Some(b'\t') => "tabs",
+            Some(b'|') => "bars",
+            Some(b' ') => "spaces",
+            _ => "commas",
+        };
+        Ok(container.describe(&format!("{} text with {separator}", encoding.name())))
+    })?;
+    Ok(Saved { format, warning })
+}
+
+pub(super) fn cut_sheet(
+    input: &Input,
+    container: Container,
+    workbook: &mut Workbook,
+    sheet: &str,
+    judge: &Judge,
+    sink: &mut dyn RunSink,
+) -> Result<Saved, ReadError> {
+    let mut cutter = Cutter::new(input, judge, sink);
+    workbook.as_csv(sheet, &mut |chunk| cutter.feed(chunk))?;
+    cutter.finish()?;
+    Ok(Saved { format: format!("{}, sheet `{}`", container.describe(""), shown(sheet)), warning: None })
+}
+
+/// All of a small file's text, and any warning about its encoding.
+pub(crate) fn whole_text(input: &Input, container: Container) -> Result<(String, Option<String>), ReadError> {
+    in_any_encoding(input, container, |encoding| {
+        let mut text = Vec::new();
+        decode(input, container, encoding, &mut |chunk| {
+            text.extend_from_slice(chunk);
+            Ok(())
+        })?;
+        check_text(&text, 1, b'\n', false)?;
+        Ok(String::from_utf8_lossy(&composed(&text)).trim_start_matches('\u{feff}').to_owned())
+    })
+}
+
+fn decode(
+    input: &Input,
+    container: Container,
+    encoding: &'static Encoding,
+    sink: &mut TextSink,
+) -> Result<(), ReadError> {
+    if encoding == UTF_8 {
+        return container.unpack(input, sink);
+    }
+    let mut transcoder = Transcoder::new(encoding);
+    container.unpack(input, &mut |chunk| transcoder.feed(chunk, false, sink))?;
+    transcoder.feed(&[], true, sink)
+}
+
+/// Text is tried as UTF-8 first, even against `--encoding`. That option covers all of a job's files, and text in a
+/// code page is hardly ever valid UTF-8. Also returns a warning if the encoding had to be guessed.
+fn in_any_encoding<T>(
+    input: &Input,
+    container: Container,
+    mut pass: impl FnMut(&'static Encoding) -> Result<T, ReadError>,
+) -> Result<(T, Option<String>), ReadError> {
+    if let Some(encoding) = encoding::marked(&container.start(input, 4)?)? {
+        return Ok((pass(encoding)?, None));
     }
     let invalid = match pass(UTF_8) {
         Err(ReadError::Faults(faults)) if faults.iter().any(|fault| fault.cause == NOT_UTF8.cause) => {
             ReadError::Faults(faults)
         }
-        other => return other.map(|()| None),
+        other => return Ok((other?, None)),
     };
     let (encoding, warning) = match input.options.encoding.as_deref().and_then(encoding::by_label) {
         Some(declared) if declared == UTF_8 => return Err(invalid),
@@ -85,10 +149,15 @@ pub(crate) fn cut(
             if survey.is_partly_utf8() { return Err(invalid) } else { survey.code_page()? }
         }
     };
-    pass(encoding).map(|()| warning)
+    Ok((pass(encoding)?, warning))
 }
 
-impl Cutter<'_> {
+impl<'a> Cutter<'a> {
+    fn new(input: &Input, judge: &'a Judge<'a>, sink: &'a mut dyn RunSink) -> Cutter<'a> {
+        let step = input.limits.piece_bytes.unwrap_or(usize::MAX).max(1);
+        Cutter { judge, sink, pending: Vec::new(), dialect: None, line: 1, offset: None, step }
+    }
+
     fn feed(&mut self, chunk: &[u8]) -> Result<(), ReadError> {
         let Some(dialect) = self.dialect else {
             self.pending.extend_from_slice(chunk);
@@ -126,11 +195,12 @@ impl Cutter<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<(), ReadError> {
+    fn finish(mut self) -> Result<Option<Dialect>, ReadError> {
         if self.dialect.is_none() {
             self.find_header()?;
         }
-        self.dialect.map_or(Ok(()), |dialect| self.pass_on(dialect, self.pending.len()))
+        self.dialect.map_or(Ok(()), |dialect| self.pass_on(dialect, self.pending.len()))?;
+        Ok(self.dialect)
     }
 }
 

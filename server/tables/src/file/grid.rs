@@ -3,22 +3,32 @@
 use std::ops::ControlFlow;
 
 use super::container::{Container, too_large};
-use super::cut::{Run, RunSink, cut};
+use super::cut::{Run, RunSink, Saved, cut, cut_sheet};
 use super::header::{Header, Judge};
 use super::parquet::ParquetFile;
 use super::records::{EXTRA_CELLS, composed};
+use super::workbook::Workbook;
 use super::{Input, Whole};
 use crate::columns::{Cells, Columns, Schema};
+use crate::notes::OUTSIDE_WHERE;
 use crate::row::{Row, Span};
-use crate::{Fault, Faults, Limits, ReadError};
+use crate::selection::{Rule, nothing_kept, rules};
+use crate::{Fault, Faults, ReadError};
 
+/// A header and rows of text. Cells keep their padding, which can show how areas nest.
 #[derive(Default)]
 pub(crate) struct Grid {
     pub header: Vec<String>,
     pub header_line: u64,
+    /// The filled cells of each line above the header.
+    pub titles: Vec<Vec<String>>,
+    pub sheet: Option<String>,
     /// `None` where the file holds numbers as numbers.
     pub delimiter: Option<u8>,
-    warning: Option<String>,
+    pub format: String,
+    pub warning: Option<String>,
+    /// The rows that were dropped from its foot.
+    pub footnotes: u64,
     text: Vec<u8>,
     spans: Vec<Span>,
     /// Each row's line, and the end of its spans.
@@ -26,33 +36,49 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
-    pub fn read(input: &Input, judge: &Judge) -> Result<Grid, ReadError> {
-        let unpacked_bytes = input.limits.unpacked_bytes.min(Limits::SMALL_TABLE_BYTES);
-        let input = &Input { limits: Limits { unpacked_bytes, ..input.limits }, ..input.clone() };
+    /// Of a Parquet file, only the columns that are `wanted` are decoded.
+    fn read(input: &Input, judge: &Judge, wanted: &dyn Fn(&[String]) -> Vec<usize>) -> Result<Grid, ReadError> {
         let mut grid = Grid::default();
-        match Container::of(input)? {
-            Container::Parquet => {
-                let file = ParquetFile::open(input)?;
-                (grid.header, grid.header_line) = (file.header(), 1);
-                let all: Vec<usize> = (0..grid.header.len()).collect();
-                let fits = |grid: &Grid| (grid.text.len() + grid.spans.len()) as u64 <= unpacked_bytes;
-                file.rows(&all, &mut |row| {
-                    grid.push(row);
-                    if fits(&grid) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-                })?;
-                if !fits(&grid) {
-                    return Err(too_large(unpacked_bytes).into());
-                }
-            }
-            container => grid.warning = cut(input, container, judge, &mut grid)?,
+        let container = Container::of(input)?;
+        if container != Container::Parquet {
+            let saved = cut(&input.small(), container, judge, &mut grid)?;
+            return Ok(grid.saved(saved));
         }
-        Ok(grid)
+        let file = ParquetFile::open(input)?;
+        let limit = input.small().limits.unpacked_bytes;
+        grid.header = file.header();
+        grid.header_line = 1;
+        let wanted = wanted(&grid.header);
+        if file.row_count().max(file.unpacked_bytes(&wanted)) > limit {
+            return Err(too_large(limit).into());
+        }
+        let fits = |grid: &Grid| (grid.text.len() + grid.spans.len()) as u64 <= limit;
+        file.rows(&wanted, &mut |row| {
+            grid.push(row);
+            if fits(&grid) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        grid.format = file.format();
+        if fits(&grid) { Ok(grid) } else { Err(too_large(limit).into()) }
     }
 
-    pub fn columns(&self, schema: Schema, input: &Input) -> Result<Columns, ReadError> {
-        let mut columns = schema.locate(&self.header, self.header_line, &input.options).map_err(ReadError::Faults)?;
-        columns.notes.warnings.extend(self.warning.clone());
-        Ok(columns)
+    /// The file's table, or that of each sheet that has its columns.
+    pub fn read_sheets(input: &Input, judge: &Judge) -> Result<Vec<Grid>, ReadError> {
+        let container = Container::of(input)?;
+        if !container.is_workbook() {
+            return Ok(vec![Grid::read(input, judge, &|header| (0..header.len()).collect())?]);
+        }
+        let mut workbook = Workbook::open(&input.small(), container)?;
+        let sheets = workbook.sheets(input.options.sheet.as_deref(), judge)?;
+        let read = |sheet: String| {
+            let mut grid = Grid::default();
+            let saved = cut_sheet(input, container, &mut workbook, &sheet, judge, &mut grid)?;
+            Ok(Grid { sheet: Some(sheet), ..grid.saved(saved) })
+        };
+        sheets.into_iter().map(read).collect()
+    }
+
+    fn saved(self, Saved { format, warning }: Saved) -> Grid {
+        Grid { format, warning, ..self }
     }
 
     /// Reads a table that has one entry a row.
@@ -61,21 +87,49 @@ impl Grid {
         schema: Schema,
         mut entry: impl FnMut(&Columns, &mut Cells) -> Option<T>,
     ) -> Result<Whole<Vec<(u64, T)>>, ReadError> {
-        let mut grid = Grid::read(input, &|names| schema.fit(names, &input.options))?;
-        let columns = grid.columns(schema, input)?;
+        let options = &input.options;
+        let wanted = |header: &[String]| {
+            let mut columns = schema.locate(header, 1, options).unwrap_or_default();
+            rules(&mut columns, options);
+            columns.positions().collect()
+        };
+        let mut grid = Grid::read(input, &|names| schema.fit(names, options), &wanted)?;
+        let mut columns = schema.locate(&grid.header, grid.header_line, options).map_err(ReadError::Faults)?;
         let mut faults = grid.drop_footnotes(|row| {
             let others_empty = columns.positions().filter(|&at| !row.cell(at).is_empty()).count() <= 1;
             !(others_empty && row.cells().find(|cell| !cell.is_empty()).is_some_and(|note| note.contains([' ', ':'])))
         });
+        let rules = rules(&mut columns, options);
+        let kept = grid.selected(&rules);
+        if kept.rows.is_empty() && !grid.rows.is_empty() {
+            faults.push(nothing_kept());
+        }
         let entries =
-            grid.rows().filter_map(|row| Some((row.line, entry(&columns, &mut Cells { row, faults: &mut faults })?)));
+            kept.rows().filter_map(|row| Some((row.line, entry(&columns, &mut Cells { row, faults: &mut faults })?)));
         let content = entries.collect();
-        faults.or(Whole { content, rows: grid.rows.len() as u64, notes: columns.notes })
+        let mut notes = columns.notes;
+        notes.leave_out(OUTSIDE_WHERE, (grid.rows.len() - kept.rows.len()) as u64);
+        notes.footnotes = grid.footnotes;
+        notes.format = grid.format;
+        notes.warnings.extend(grid.warning);
+        faults.or(Whole { content, rows: kept.rows.len() as u64, notes })
+    }
+
+    fn selected(&self, rules: &[Rule]) -> Grid {
+        let mut kept = Grid::default();
+        for row in self.rows().filter(|row| rules.iter().all(|rule| rule.keeps(row.str(rule.at)))) {
+            let mapped =
+                |at| rules.iter().find(|rule| rule.at == at).map_or(row.str(at), |rule| rule.mapped(row.str(at)));
+            let width = rules.iter().map(|rule| rule.at + 1).fold(row.width(), usize::max);
+            kept.push_cells(row.line, (0..width).map(|at| mapped(at).as_bytes()));
+        }
+        kept
     }
 
     /// Drops the rows below the last one that is data, and returns the faults in the shape of the rest.
     pub fn drop_footnotes(&mut self, is_data: impl Fn(Row) -> bool) -> Faults {
         let rows = (0..self.rows.len()).rfind(|&at| is_data(self.row(at))).map_or(0, |last| last + 1);
+        self.footnotes += (self.rows.len() - rows) as u64;
         self.rows.truncate(rows);
         let mut faults = Faults::default();
         if rows == 0 {
@@ -87,24 +141,22 @@ impl Grid {
         faults
     }
 
-    pub fn drop_first(&mut self, rows: usize) {
-        *self = self.rebuilt(
-            self.header.clone(),
-            self.rows().skip(rows).map(|row| (row.line, row.cells().map(str::to_owned).collect())),
-        );
+    /// Leaves the table without rows, and returns them under its header.
+    pub fn take_rows(&mut self) -> Grid {
+        use std::mem::take;
+        let header = self.header.clone();
+        Grid {
+            header,
+            text: take(&mut self.text),
+            spans: take(&mut self.spans),
+            rows: take(&mut self.rows),
+            ..Grid::default()
+        }
     }
 
-    /// The same file's table in another shape. Each row keeps the line that it came from.
-    pub fn rebuilt(&self, header: Vec<String>, rows: impl Iterator<Item = (u64, Vec<String>)>) -> Grid {
-        let mut grid = Grid {
-            header,
-            header_line: self.header_line,
-            delimiter: self.delimiter,
-            warning: self.warning.clone(),
-            ..Grid::default()
-        };
-        rows.for_each(|(line, cells)| grid.push_cells(line, cells.iter().map(String::as_bytes)));
-        grid
+    pub fn drop_first(&mut self, rows: usize) {
+        let all = self.take_rows();
+        all.rows().skip(rows).for_each(|row| self.push_cells(row.line, (0..row.width()).map(|at| row.padded(at))));
     }
 
     pub fn row(&self, at: usize) -> Row<'_> {
@@ -122,10 +174,10 @@ impl Grid {
             return;
         }
         let filled = (0..row.width()).rfind(|&at| !row.cell(at).is_empty()).map_or(0, |last| last + 1);
-        self.push_cells(row.line, (0..filled).map(|at| row.cell(at)));
+        self.push_cells(row.line, (0..filled).map(|at| row.padded(at)));
     }
 
-    fn push_cells<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a [u8]>) {
+    pub fn push_cells<'a>(&mut self, line: u64, cells: impl Iterator<Item = &'a [u8]>) {
         for cell in cells {
             let start = self.text.len() as u32;
             self.text.extend_from_slice(cell);
@@ -143,7 +195,13 @@ pub fn no_rows() -> Fault {
 impl RunSink for Grid {
     fn start(&mut self, header: &Header) -> Result<bool, ReadError> {
         let delimiter = Some(header.dialect.delimiter);
-        *self = Grid { header: header.names.clone(), header_line: header.line, delimiter, ..Grid::default() };
+        *self = Grid {
+            header: header.names.clone(),
+            header_line: header.line,
+            titles: header.titles.clone(),
+            delimiter,
+            ..Grid::default()
+        };
         Ok(false)
     }
 

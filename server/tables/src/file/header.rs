@@ -25,6 +25,8 @@ pub(crate) struct Header {
     pub names: Vec<String>,
     pub fit: Fit,
     pub line: u64,
+    /// The filled cells of each line above it.
+    pub titles: Vec<Vec<String>>,
     /// Where the header starts in the text, and where the row after it does.
     pub start: usize,
     pub end: usize,
@@ -67,6 +69,16 @@ impl Header {
         if header.has_row_names(head) {
             header.names.insert(0, String::new());
         }
+        for line in
+            head[..header.start].strip_prefix(BOM).unwrap_or(&head[..header.start]).split(|&byte| byte == newline)
+        {
+            // A title need not keep the rules of quoting.
+            let cells =
+                line.split(|&byte| byte == header.dialect.delimiter && byte != b' ').map(String::from_utf8_lossy);
+            let cells = cells.map(|cell| cell.trim().trim_matches('"').to_owned()).filter(|cell| !cell.is_empty());
+            header.titles.push(cells.collect());
+        }
+        header.titles.retain(|cells| !cells.is_empty());
         Ok(header)
     }
 
@@ -76,7 +88,7 @@ impl Header {
             if !row.is_filler() {
                 let names: Vec<String> = row.cells().map(|name| name.nfc().collect()).collect();
                 let end = head.len().min(start + row.next);
-                header = Some(Header { dialect, fit: judge(&names), names, line, start, end });
+                header = Some(Header { dialect, fit: judge(&names), names, line, titles: Vec::new(), start, end });
             }
             ControlFlow::Break(())
         });
@@ -111,6 +123,7 @@ impl Header {
 
 /// Excel's `sep=;` line.
 fn declared_delimiter(line: &[u8]) -> Option<u8> {
-    let (word, rest) = line.strip_prefix(b"\"").unwrap_or(line).split_at_checked(4)?;
-    rest.first().copied().filter(|byte| word.eq_ignore_ascii_case(b"sep=") && b",;\t|".contains(byte))
+    let (word, rest) = line.strip_prefix(b"\"").unwrap_or(line).split_at_checked(3)?;
+    let rest = rest.strip_prefix(b" ").unwrap_or(rest).strip_prefix(b"=")?;
+    rest.first().copied().filter(|byte| word.eq_ignore_ascii_case(b"sep") && b",;\t|".contains(byte))
 }

@@ -3,6 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::{Buf, Bytes};
@@ -34,6 +35,19 @@ impl Source for Bytes {
     }
 }
 
+/// A file that lies inside another.
+pub(super) struct Inside(pub Arc<dyn Source>, pub Range<u64>);
+
+impl Source for Inside {
+    fn size(&self) -> u64 {
+        self.1.end - self.1.start
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        self.0.read(self.1.start + range.start..self.1.start + range.end)
+    }
+}
+
 /// A file and how to read it.
 #[derive(Clone)]
 pub struct Input {
@@ -43,6 +57,12 @@ pub struct Input {
 }
 
 impl Input {
+    /// The same file under the limit of a table that is read whole.
+    pub(crate) fn small(&self) -> Input {
+        let unpacked_bytes = self.limits.unpacked_bytes.min(Limits::SMALL_TABLE_BYTES);
+        Input { limits: Limits { unpacked_bytes, ..self.limits }, ..self.clone() }
+    }
+
     /// A file in memory, with default options and limits.
     pub fn from_bytes(bytes: impl Into<Bytes>) -> Input {
         Input { source: Arc::new(bytes.into()), options: ReadOptions::default(), limits: Limits::default() }
@@ -61,19 +81,27 @@ pub(super) struct Stream {
     position: u64,
     ahead: Bytes,
     failure: Arc<Mutex<Option<io::Error>>>,
+    bytes_read: Arc<AtomicU64>,
 }
 
 impl Stream {
     pub fn new(source: &Arc<dyn Source>) -> Stream {
-        Stream { source: source.clone(), position: 0, ahead: Bytes::new(), failure: Arc::default() }
+        Stream {
+            source: source.clone(),
+            position: 0,
+            ahead: Bytes::new(),
+            failure: Arc::default(),
+            bytes_read: Arc::default(),
+        }
     }
 
     pub fn size(&self) -> u64 {
         self.source.size()
     }
 
-    pub fn position(&self) -> u64 {
-        self.position
+    /// By this stream and its clones.
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Ordering::Relaxed)
     }
 
     /// Runs a call into a library that decodes this stream. Some panic on damaged files, and their messages can quote data.
@@ -113,6 +141,7 @@ impl Read for Stream {
         let length = buffer.len().min(self.ahead.len());
         self.ahead.copy_to_slice(&mut buffer[..length]);
         self.position += length as u64;
+        self.bytes_read.fetch_add(length as u64, Ordering::Relaxed);
         Ok(length)
     }
 }

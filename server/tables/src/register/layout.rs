@@ -16,7 +16,9 @@ use crate::cell::DateFormat;
 use crate::columns::Columns;
 use crate::file::{
     Batch, Container, Dialect, Ending, Header, Input, ParquetFile, Reader, Run, RunSink, Source, TextStretch, cut,
+    selected,
 };
+use crate::selection::{Rule, rules};
 use crate::{Faults, ReadError};
 
 /// The start of a file, from which the rest is guessed.
@@ -75,6 +77,7 @@ pub struct Layout {
     pub table: Table,
     pub(super) columns: Columns,
     pub(super) date_format: Option<DateFormat>,
+    rules: Vec<Rule>,
     pieces: Vec<Piece>,
 }
 
@@ -177,13 +180,18 @@ impl Layout {
         visit: &mut dyn FnMut(&Batch, &mut Faults),
     ) -> Result<Ending, ReadError> {
         let wanted = self.table.positions_read(&self.columns);
+        let mut unwanted = 0;
+        let visit = &mut |batch: &Batch, faults: &mut Faults| match self.rules[..] {
+            [] => visit(batch, faults),
+            _ => unwanted += selected(batch, &self.rules, &wanted, |kept| visit(kept, faults)),
+        };
         let mut text =
             |source: &dyn Source, dialect: &Dialect, bytes: &Range<u64>, [ragged_start, ragged_end]: [bool; 2]| {
                 let header = &self.columns.header;
                 TextStretch { source, dialect: *dialect, header, bytes: bytes.clone(), ragged_start, ragged_end }
                     .read(&wanted, visit)
             };
-        match &self.pieces[piece] {
+        let ending = match &self.pieces[piece] {
             Piece::InPlace { dialect, bytes, .. } => text(&*input.source, dialect, bytes, [false; 2]),
             Piece::Unread { first_line, dialect, bytes } => {
                 text(&*input.source, dialect, bytes, [first_line.is_none(), true])
@@ -193,7 +201,8 @@ impl Layout {
                 text(&converted, dialect, &(0..converted.size()), [false; 2])
             }
             Piece::Parquet { rows } => ParquetFile::open(input)?.stretch(rows.clone()).read(&wanted, visit),
-        }
+        }?;
+        Ok(Ending { unwanted, ..ending })
     }
 }
 
@@ -218,22 +227,33 @@ struct Splitter<'a> {
 
 impl<'a> Splitter<'a> {
     fn split(input: &'a Input, table: Table, kept: &'a mut dyn Pieces) -> Result<Splitter<'a>, ReadError> {
-        let layout =
-            Layout { table, columns: Columns::default(), date_format: input.options.date_format, pieces: Vec::new() };
+        let layout = Layout {
+            table,
+            columns: Columns::default(),
+            date_format: input.options.date_format,
+            rules: Vec::new(),
+            pieces: Vec::new(),
+        };
         let piece_bytes = piece_bytes(input) as usize;
         let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order: OrderSearch::default() };
-        let warning = match Container::of(input)? {
-            Container::Parquet => splitter.split_parquet().map(|()| None)?,
-            container => cut(input, container, &|names| table.schema().fit(names, &input.options), &mut splitter)?,
-        };
+        match Container::of(input)? {
+            Container::Parquet => splitter.split_parquet()?,
+            container => {
+                let saved = cut(input, container, &|names| table.schema().fit(names, &input.options), &mut splitter)?;
+                splitter.layout.columns.notes.format = saved.format;
+                splitter.layout.columns.notes.warnings.extend(saved.warning);
+            }
+        }
         splitter.close_piece()?;
-        splitter.layout.columns.notes.warnings.extend(warning);
         splitter.layout.date_format = splitter.layout.date_format.or(splitter.order.found.map(DateFormat::from));
         Ok(splitter)
     }
 
     fn locate(&mut self, header: &[String], line: u64) -> Result<(), ReadError> {
         self.layout.columns = self.layout.table.locate(header, line, &self.input.options).map_err(ReadError::Faults)?;
+        self.layout.rules = rules(&mut self.layout.columns, &self.input.options);
+        let read = self.layout.table.positions_read(&self.layout.columns);
+        self.layout.rules.retain(|rule| read.contains(&rule.at));
         let date = ["birth_date", "date"].into_iter().find_map(|name| self.layout.columns.position(name));
         self.order.column = date.filter(|_| self.layout.date_format.is_none());
         Ok(())
@@ -242,6 +262,14 @@ impl<'a> Splitter<'a> {
     fn split_parquet(&mut self) -> Result<(), ReadError> {
         let file = ParquetFile::open(self.input)?;
         self.locate(&file.header(), 1)?;
+        self.layout.columns.notes.format = file.format();
+        for name in ["birth_date", "date"] {
+            if self.layout.columns.position(name).map_or(Ok(false), |at| file.seems_shifted(at))? {
+                self.layout.columns.notes.warnings.push(format!(
+                    "the column {name} seems to hold local midnights in UTC, so its dates are a day early; export it as dates"
+                ));
+            }
+        }
         if let Some(date) = self.order.column.filter(|&at| file.holds_text(at)) {
             file.rows(&[date], &mut |row| self.order.look(row, true))?;
         }

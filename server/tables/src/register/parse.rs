@@ -70,6 +70,7 @@ impl Layout {
         ending.broken.into_iter().for_each(|fault| faults.push(fault));
         let summary = PieceSummary {
             rows: findings.rows as u64,
+            unwanted: ending.unwanted,
             lines: ending.lines,
             labels: findings.labels.list,
             years: findings.years,

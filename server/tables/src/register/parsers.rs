@@ -58,7 +58,8 @@ impl Findings {
         let text = batch.columns[heading.at].get(row).text(&mut scratch);
         let text = if cell::is_missing(text) { &[] } else { text };
         let line = batch.lines[row].into();
-        let value = parse(Careful { text, column: heading.at as u16, line, findings: self });
+        let value = cell::readable(text)
+            .and_then(|text| parse(Careful { text, column: heading.at as u16, line, findings: self }));
         self.scratch = scratch;
         if let Err(flaw) = value {
             self.faults.note(line, Some(heading.name), flaw);

@@ -8,13 +8,15 @@ use super::labels::{Label, Labels};
 use super::layout::Layout;
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, Table};
 use crate::Faults;
-use crate::columns::Notes;
 use crate::file::no_rows;
+use crate::notes::{Notes, OUTSIDE_WHERE};
+use crate::selection::nothing_kept;
 
 /// What one piece holds besides its rows. Its lines count from 0 at its start.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PieceSummary {
     pub(super) rows: u64,
+    pub(super) unwanted: u64,
     pub(super) lines: u64,
     pub(super) labels: Vec<Label>,
     pub(super) years: BTreeMap<i32, u64>,
@@ -82,12 +84,14 @@ impl<'a> Summing<'a> {
         for (name, at) in found.iter().filter_map(|name| Some((name, columns.position(name)?))) {
             header[at] = (*name).to_owned();
         }
+        let mut notes = columns.notes.clone();
+        layout.table.sign_columns(columns).into_iter().for_each(|(at, _)| notes.give_role(at, "a sign"));
         let summary = FileSummary {
             table: layout.table,
             header,
             columns: found.into_iter().map(str::to_owned).collect(),
             ignored: columns.others().filter(|(at, _)| !read.contains(at)).map(|(_, name)| name.to_owned()).collect(),
-            notes: columns.notes.clone(),
+            notes,
             rows: 0,
             labels: Vec::new(),
             years: BTreeMap::new(),
@@ -102,6 +106,7 @@ impl<'a> Summing<'a> {
         self.next_line = first_line + piece.lines;
         self.needs_survey |= piece.needs_survey;
         self.summary.rows += piece.rows;
+        self.summary.notes.leave_out(OUTSIDE_WHERE, piece.unwanted);
         for fault in piece.faults.iter() {
             self.summary.faults.push(fault.clone().further_down(first_line));
         }
@@ -124,7 +129,9 @@ impl<'a> Summing<'a> {
 
     /// `None` if the pieces cannot be trusted until the whole file has been [surveyed](Layout::survey).
     pub fn finish(mut self) -> Option<FileSummary> {
-        if self.summary.rows == 0 && self.summary.faults.is_empty() && !self.summary.table.may_be_empty() {
+        if self.summary.rows == 0 && self.summary.notes.rows_left_out() > 0 {
+            self.summary.faults.push(nothing_kept());
+        } else if self.summary.rows == 0 && self.summary.faults.is_empty() && !self.summary.table.may_be_empty() {
             self.summary.faults.push(no_rows().at(1));
         }
         (!self.needs_survey).then_some(FileSummary { labels: self.labels.list, ..self.summary })

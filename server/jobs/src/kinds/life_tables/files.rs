@@ -2,157 +2,168 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use residex_methods::life::PopulationKind;
+use residex_engine::{Attempt, Stop};
+use residex_frame::source::File;
+use residex_methods::life::{PopulationKind, stationary};
 use residex_tables::Fault;
-use residex_tables::aggregate::{self, Counts, Measure, Part, Series, Stratum};
+use residex_tables::aggregate::{ByAge, Counts, Measure, Part, Published, Series, Stratum, by_age};
 
+use super::exposure::Stated;
 use super::{Observed, Period, years_in};
 use crate::ledger::{Ledger, faulty};
-use residex_engine::{Attempt, Stop};
-use residex_frame::source::{File, faults_apart};
 
 /// An area with this many deaths a year never has a year with none.
 const MANY_DEATHS: f64 = 20.0;
 
+/// The tables of a job.
 pub struct Files {
     pub deaths: File,
     pub population: Option<File>,
-    pub years: Option<f64>,
-    pub kind: Option<PopulationKind>,
-}
-
-/// What the rows of each year count for. `None` stands for rows with no year.
-type Weights = BTreeMap<Option<i32>, f64>;
-
-fn refused<T>(message: impl Into<String>) -> Result<T, Stop> {
-    Err(Stop::Refused(message.into()))
-}
-
-fn span(years: &BTreeSet<i32>) -> String {
-    match (years.first(), years.last()) {
-        (Some(first), Some(last)) if first < last => format!("{first}-{last}"),
-        (first, _) => first.map_or("no year".into(), i32::to_string),
-    }
+    pub stated: Stated,
 }
 
 impl Files {
-    pub fn observe(&self, attempt: &Attempt, period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
-        let deaths = ledger.try_read(attempt, &self.deaths, aggregate::read_deaths)?;
-        let apart = self.population.as_ref().map(|file| ledger.try_read(attempt, file, aggregate::read_population));
-        let apart = apart.transpose()?.flatten();
-        ledger.check_faults()?;
-        let missing = Fault::new("the column is missing", "add person_years or population, or give --population")
-            .at(1)
-            .in_column("person_years");
-        let Some((deaths, Some(exposure))) = deaths.map(|(deaths, beside)| (deaths, apart.or(beside))) else {
-            return Err(faulty(&self.deaths, missing));
-        };
-        let exposure_file = self.population.as_ref().unwrap_or(&self.deaths);
+    /// That of the deaths, and then any other.
+    fn all(&self) -> Vec<&File> {
+        [&self.deaths].into_iter().chain(&self.population).collect()
+    }
 
-        let years = years_in(period, &deaths.years())?;
-        let (reading, weights, basis) = self.reading(&deaths, &exposure, &years)?;
-        let mut series = |file: &File, counts: &Counts, years: BTreeSet<i32>| {
-            let mut warnings = Vec::new();
-            let series =
-                faults_apart(counts.series(Some(&years), &mut warnings))?.map_err(|faults| faulty(file, faults));
-            ledger.warnings.extend(warnings.iter().map(|warning| format!("{}: {warning}", file.name)));
-            series
-        };
-        let mut person_years = series(exposure_file, &exposure, weights.keys().flatten().copied().collect())?;
-        let mut deaths = series(&self.deaths, &deaths, years.clone())?;
+    fn open(&self, attempt: &Attempt, ledger: &mut Ledger) -> Result<Vec<Published>, Stop> {
+        let mut tables = Vec::new();
+        for (file, open) in self.all().into_iter().zip([Published::deaths, Published::population]) {
+            tables.extend(ledger.unless_faulty(file, open(&file.open(attempt)?))?);
+        }
+        ledger.check_faults().map(|()| tables)
+    }
+
+    /// The series of each measure in some years of one of the tables, and the first age of all. This is the last use
+    /// of the tables, so their accounts go into the ledger.
+    fn series<const COUNT: usize>(
+        &self,
+        mut tables: Vec<Published>,
+        wanted: [(usize, Measure, &BTreeSet<i32>); COUNT],
+        ledger: &mut Ledger,
+    ) -> Result<([Vec<Series>; COUNT], u32), Stop> {
+        let files = self.all();
+        let mut counts: Vec<(usize, Counts)> = Vec::new();
+        for (at, measure, years) in wanted {
+            // One table's faults are the same for both its measures.
+            if ledger.problems.is_empty() || at > 0 {
+                let years = Some(years).filter(|years| !years.is_empty());
+                counts.extend(
+                    ledger.unless_faulty(files[at], tables[at].counts(measure, years))?.map(|counts| (at, counts)),
+                );
+            }
+        }
+        ledger.check_faults()?;
+        let measures: Vec<_> = counts.iter().map(|(at, counts)| (*at, counts)).collect();
+        let ByAge { series: mut all, first_age } =
+            by_age(&mut tables, &measures).map_err(|(at, faults)| faulty(files[at], faults))?;
+        files.into_iter().zip(tables).for_each(|(file, table)| ledger.record_whole(file, table.close()));
+        Ok((std::array::from_fn(|at| std::mem::take(&mut all[at])), first_age))
+    }
+
+    pub fn observe(&self, attempt: &Attempt, period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
+        let mut tables = self.open(attempt, ledger)?;
+        let dated = tables[0].years();
+        let years = years_in(period, &dated)?;
+        if tables[0].measures() == [Measure::Rate] {
+            return self.observe_rates(tables, years, ledger);
+        }
+        let of_exposure = tables.len() - 1;
+        if of_exposure > 0 {
+            tables[0].ignore_exposure();
+        }
+        let missing = Fault::new("the column is missing", "add person_years or population, or give --population");
+        let measure = tables[of_exposure].measures().iter().copied().find(|&measure| measure != Measure::Deaths);
+        let measure = measure.ok_or_else(|| faulty(&self.deaths, missing.at(1).in_column("person_years")))?;
+        let reading = self.stated.reading(&dated, &tables[of_exposure], measure, &years)?;
+        let counted: BTreeSet<i32> = reading.weights.keys().flatten().copied().collect();
+        let title = tables[of_exposure].title();
+        let wanted = [(0, Measure::Deaths, &years), (of_exposure, measure, &counted)];
+        let ([mut deaths, mut person_years], first_age) = self.series(tables, wanted, ledger)?;
+
+        let exposure_file = self.all()[of_exposure];
+        ledger.warnings.extend(
+            reading.doubts(&title, &person_years).iter().map(|doubt| format!("{}: {doubt}", exposure_file.name)),
+        );
         for series in &mut person_years {
-            series.ages.iter_mut().for_each(|(_, count)| *count *= weights[&series.year]);
+            series.ages.iter_mut().for_each(|(_, count)| *count *= reading.weights[&series.year]);
         }
         align(&mut deaths, &mut person_years, ledger);
         check_population(&deaths, &person_years, ledger).map_err(|fault| faulty(&self.deaths, fault))?;
-        if self.population.is_some() || reading == Some(PopulationKind::Stock) {
-            check_years(&person_years, &weights.keys().flatten().copied().collect(), 0.0)
-                .map_err(|fault| faulty(exposure_file, fault))?;
+        if of_exposure > 0 || matches!(reading.kind, Some(PopulationKind::Stock | PopulationKind::YearEnd)) {
+            check_years(&person_years, &counted, 0.0).map_err(|fault| faulty(exposure_file, fault))?;
             check_years(&deaths, &years, MANY_DEATHS).map_err(|fault| faulty(&self.deaths, fault))?;
         }
-        Ok(Observed { deaths, person_years, years: years.into_iter().collect(), reading, basis })
+        let years = years.into_iter().collect();
+        Ok(Observed {
+            deaths,
+            person_years,
+            years,
+            first_age,
+            from_rates: false,
+            reading: reading.kind,
+            basis: reading.basis,
+        })
     }
 
-    /// `wanted` are the years to pool, if the deaths or the period name any.
-    fn reading(
+    /// Rates become the deaths and person-years of a stationary population.
+    fn observe_rates(
         &self,
-        deaths: &Counts,
-        exposure: &Counts,
-        wanted: &BTreeSet<i32>,
-    ) -> Result<(Option<PopulationKind>, Weights, String), Stop> {
-        let (dated, counted) = (deaths.years(), exposure.years());
-        if let Some(years) = self.years.filter(|years| !wanted.is_empty() && *years != wanted.len() as f64) {
-            return refused(format!("--years is {years}, but the deaths are of {}; leave it out", span(wanted)));
+        tables: Vec<Published>,
+        years: BTreeSet<i32>,
+        ledger: &mut Ledger,
+    ) -> Result<Observed, Stop> {
+        if self.population.is_some() || self.stated.kind.is_some() {
+            return Err(Stop::Refused("the deaths are given as rates, which need no population; leave it out".into()));
         }
-        let by_year = |kind: PopulationKind, years: &BTreeSet<i32>| {
-            let weights = kind.weights(years);
-            match weights.keys().find(|year| !counted.contains(year)) {
-                Some(year) => refused(format!(
-                    "the deaths of {} need the {} of {year}, which is not there",
-                    span(years),
-                    exposure.measure.column()
-                )),
-                None => Ok(weights.into_iter().map(|(year, weight)| (Some(year), weight)).collect::<Weights>()),
-            }
-        };
-        if exposure.measure == Measure::PersonYears {
-            let weights = match () {
-                () if self.kind.is_some() => {
-                    return refused("--population-kind is for a population column, but person-years are given");
-                }
-                () if counted.is_empty() && !dated.is_subset(wanted) => {
-                    return refused("the person-years carry no year, so --period cannot choose among them");
-                }
-                () if counted.is_empty() => [(None, 1.0)].into(),
-                () => by_year(PopulationKind::Mean, if wanted.is_empty() { &counted } else { wanted })?,
-            };
-            return Ok((None, weights, "as given".into()));
+        if years.len() > 1 {
+            return Err(Stop::Refused("rates of several years cannot be pooled; choose one year with --period".into()));
         }
-
-        // Undated deaths of so many years start with the population's first year.
-        let implied =
-            counted.first().zip(self.years).map(|(&first, years)| (first..first + years.ceil() as i32).collect());
-        let wanted = &implied.filter(|_| wanted.is_empty() && counted.len() > 1).unwrap_or_else(|| wanted.clone());
-        let years = self.years.or((!wanted.is_empty()).then_some(wanted.len() as f64));
-        let Some(years) = years else {
-            return refused("the deaths carry no year; say how many years they cover with --years");
-        };
-        let Some(kind) = self.kind.or_else(|| PopulationKind::infer(&counted, &dated, wanted)) else {
-            let (population, deaths) = (span(&counted), span(wanted));
-            return refused(format!(
-                "a population of {population} does not say what it is for deaths of {deaths}; give --population-kind"
-            ));
-        };
-        let (weights, basis) = match kind {
-            PopulationKind::Census if counted.len() > 1 => {
-                return refused(format!(
-                    "a census has one date, but the population is of {}; keep one year's rows",
-                    span(&counted)
+        let ([mut deaths], first_age) = self.series(tables, [(0, Measure::Rate, &years)], ledger)?;
+        let mut person_years = deaths.clone();
+        for (deaths, lived) in deaths.iter_mut().zip(&mut person_years) {
+            if let Some((age, rate)) = deaths.ages.iter().find(|&&(age, rate)| rate > if age < 80 { 1.0 } else { 10.0 })
+            {
+                let cause = format!("the rate at age {age} is {rate}, which is not one for each person-year");
+                return Err(faulty(
+                    &self.deaths,
+                    Fault::new(cause, "divide rates per 1,000 by 1,000").at(deaths.line).in_column("mx"),
                 ));
             }
-            PopulationKind::Census => {
-                ([(counted.first().copied(), years)].into(), format!("a census population × {years} years"))
+            for ((years, rate), lived) in
+                stationary(&deaths.ages).into_iter().zip(&mut deaths.ages).zip(&mut lived.ages)
+            {
+                rate.1 *= years;
+                lived.1 = years;
             }
-            PopulationKind::Mean if counted.is_empty() => {
-                ([(None, years)].into(), format!("a mean population × {years} years"))
-            }
-            PopulationKind::Mean => (by_year(kind, wanted)?, "the sum of the mean populations".into()),
-            PopulationKind::Stock if counted.is_empty() => return refused("1 January stocks need a year column"),
-            PopulationKind::Stock => (by_year(kind, wanted)?, "the means of neighbouring 1 January stocks".into()),
-        };
-        Ok((Some(kind), weights, basis))
+        }
+        let years = years.into_iter().collect();
+        Ok(Observed {
+            deaths,
+            person_years,
+            years,
+            first_age,
+            from_rates: true,
+            reading: None,
+            basis: "not known, as the table is made from rates".into(),
+        })
     }
 }
 
 /// Pools any dimension that only one of the tables has, and spells the deaths' areas as the population does.
-fn align(deaths: &mut [Series], person_years: &mut [Series], ledger: &mut Ledger) {
+fn align(deaths: &mut Vec<Series>, person_years: &mut Vec<Series>, ledger: &mut Ledger) {
     for (dimension, pooled) in Stratum::DIMENSIONS {
         let has = |all: &[Series]| all.iter().any(|series| pooled(&series.stratum) != series.stratum);
         if has(deaths) != has(person_years) {
             ledger
                 .warnings
                 .push(format!("only one of the two tables is by {dimension}, so its rows are added up over that"));
-            deaths.iter_mut().chain(&mut *person_years).for_each(|series| series.stratum = pooled(&series.stratum));
+            for all in [&mut *deaths, &mut *person_years] {
+                all.retain(|series| !(series.is_inside && dimension == "area"));
+                all.iter_mut().for_each(|series| series.stratum = pooled(&series.stratum));
+            }
         }
     }
     let worn = |series: &Series| series.stratum.area_name().trim_start_matches('0').to_lowercase();

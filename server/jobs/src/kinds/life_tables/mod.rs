@@ -1,5 +1,6 @@
 //! Life tables for every area, settlement and sex. They are small, so one task does it all.
 
+mod exposure;
 mod files;
 mod report;
 mod results;
@@ -22,7 +23,7 @@ use crate::ledger::{Ledger, faulty};
 use crate::outcome::Product;
 use crate::population::Run;
 use crate::publish::Publication;
-use crate::request::{Invalid, choice};
+use crate::request::{Invalid, choice, period};
 
 type Period = Option<RangeInclusive<i32>>;
 
@@ -33,7 +34,7 @@ enum Source {
 
 enum Correction {
     Share(f64),
-    Table(File),
+    Table(Box<File>),
 }
 
 /// Where the deaths and person-years come from, and how tables are closed.
@@ -51,6 +52,9 @@ struct Observed {
     person_years: Vec<Series>,
     /// The calendar years of the deaths, where the input says.
     years: Vec<i32>,
+    first_age: u32,
+    /// The counts stand for rates, so they give no interval and cannot be pooled.
+    from_rates: bool,
     /// How populations became person-years, if the input did not give those.
     reading: Option<PopulationKind>,
     /// The same in words.
@@ -75,6 +79,7 @@ impl Kind for LifeTables {
             v1::PopulationKind::Census => Some(PopulationKind::Census),
             v1::PopulationKind::Mean => Some(PopulationKind::Mean),
             v1::PopulationKind::Stock => Some(PopulationKind::Stock),
+            v1::PopulationKind::YearEnd => Some(PopulationKind::YearEnd),
         };
         check(
             job.years.is_none_or(|years| years > 0.0 && years <= 200.0),
@@ -82,21 +87,23 @@ impl Kind for LifeTables {
             "must be above 0, and at most 200",
         )?;
         let source = if job.runs.is_empty() {
-            let (deaths, population) =
-                (required_file("deaths", &job.deaths)?, optional_file("population", &job.population)?);
-            Source::Files(Box::new(files::Files { deaths, population, years: job.years, kind }))
+            let deaths = required_file("deaths", &job.deaths)?;
+            let population = optional_file("population", &job.population)?;
+            Source::Files(Box::new(files::Files {
+                deaths,
+                population,
+                stated: exposure::Stated { years: job.years, kind },
+            }))
         } else {
             let alone = job.deaths.is_none() && job.population.is_none() && job.years.is_none() && kind.is_none();
             check(alone, "runs", "cannot be combined with deaths, population, years or population_kind")?;
             Source::Runs(job.runs.clone())
         };
-        let in_order = |period: v1::Period| 1000 <= period.first && period.first <= period.last && period.last <= 9999;
-        check(job.period.is_none_or(in_order), "period", "must be two four-digit years, the earlier first")?;
         let fits = job.open_age.is_none_or(|age| age % 5 == 0 && OPEN_AGES.contains(&age));
         check(fits, "open_age", &format!("must be a multiple of 5 from {} to {}", OPEN_AGES.start(), OPEN_AGES.end()))?;
         Ok(LifeTables {
             source,
-            period: job.period.map(|period| period.first..=period.last),
+            period: period(job.period)?,
             open_age: job.open_age,
             closeout: match choice("closeout", job.closeout)? {
                 v1::Closeout::Unspecified | v1::Closeout::Makeham => Closeout::Makeham,
@@ -105,7 +112,7 @@ impl Kind for LifeTables {
             undercount: match &job.undercount {
                 None => None,
                 Some(life_tables::Undercount::UndercountFile(file)) => {
-                    Some(Correction::Table(parse_file("undercount", file)?))
+                    Some(Correction::Table(parse_file("undercount", file)?.into()))
                 }
                 Some(life_tables::Undercount::UndercountShare(share)) => {
                     check((0.0..1.0).contains(share), "undercount", "must be a share from 0 to under 1, such as 0.02")?;
@@ -116,7 +123,8 @@ impl Kind for LifeTables {
     }
 
     fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
-        let (attempt, mut ledger) = (driver.attempt, Ledger::default());
+        let attempt = driver.attempt;
+        let mut ledger = Ledger::default();
         let mut observed = match &self.source {
             Source::Files(files) => files.observe(attempt, &self.period, &mut ledger)?,
             Source::Runs(runs) => runs::observe(attempt, runs, &self.period, &mut ledger)?,
@@ -149,6 +157,7 @@ impl Kind for LifeTables {
         }
         let parameters = json!({
             "years": observed.years,
+            "first_age": observed.first_age,
             "open_age": open_age,
             "closeout": self.closeout.name(),
             "population_kind": observed.reading.map(PopulationKind::name),

@@ -3,8 +3,8 @@
 use maud::{Markup, html};
 use residex_methods::life::{LifeTable, Row};
 
-use super::results::{by_area, notes};
-use super::strata::Table;
+use super::results::{by_area, first_age, in_brackets, notes};
+use super::strata::{ALL_AREAS, Table};
 use residex_tables::page::{Dot, Ink, Mark, Plot, Report, Rows, grouped, note, table};
 
 /// The most life tables that a page holds.
@@ -17,11 +17,11 @@ fn computed<'a>(tables: &[&'a Table]) -> Vec<(&'a Table, &'a LifeTable)> {
 pub fn report(report: &mut Report, period: &str, tables: &[Table]) {
     report.title = format!("Life tables{period}");
     let areas = by_area(tables);
+    let age = areas[0][0].data.first_age;
     let whole = computed(&areas[0]);
     for (table, life) in &whole {
-        let [lower, upper] = life.rows[0].interval();
-        report
-            .headline(format!("e(0), {} ({lower:.2}–{upper:.2})", table.sex_name()), format!("{:.2}", life.rows[0].e));
+        let interval = in_brackets(table.interval(&life.rows[0]), '–');
+        report.headline(format!("e({age}), {}{interval}", table.sex_name()), format!("{:.2}", life.rows[0].e));
     }
     report.headline("Tables", grouped(tables.iter().filter(|table| table.life.is_ok()).count()));
 
@@ -30,14 +30,15 @@ pub fn report(report: &mut Report, period: &str, tables: &[Table]) {
     let dot = |(table, life): (&Table, &LifeTable)| Dot {
         ink: Ink::of(table.sex),
         value: life.rows[0].e,
-        interval: Some(life.rows[0].interval()),
+        interval: table.interval(&life.rows[0]),
     };
     let rows =
         areas.iter().map(|area| (area[0].area.clone(), computed(area).into_iter().filter(charted).map(dot).collect()));
     let whole: Vec<_> = whole.into_iter().filter(charted).collect();
     let legend = whole.iter().map(|(table, _)| (Ink::of(table.sex), table.sex_name())).collect();
-    let expectancies = Rows { caption: "e(0) in years, with 95% intervals", legend, rows: rows.collect() };
-    report.section("Life expectancy at birth by area", expectancies.draw());
+    let caption = format!("e({age}) in years{}", if tables[0].has_counts { ", with 95% intervals" } else { "" });
+    let expectancies = Rows { caption: &caption, legend, rows: rows.collect() };
+    report.section(&format!("Life expectancy at {} by area", first_age(age)), expectancies.draw());
 
     let curves = |plot: Plot<'static>, value: fn(&Row) -> f64| {
         let add = |plot: Plot<'static>, (table, life): &(&Table, &LifeTable)| {
@@ -48,7 +49,10 @@ pub fn report(report: &mut Report, period: &str, tables: &[Table]) {
     };
     let survival = curves(Plot::new("Survivors of 100,000 born, l(x)", "age"), |row| row.l);
     let mortality = curves(Plot::new("Death rate m(x), on a logarithmic scale", "age").logarithmic(), |row| row.m);
-    report.section("All areas together", [survival, mortality]);
+    report.section(
+        if areas[0][0].area == ALL_AREAS { "All areas together" } else { &areas[0][0].area },
+        [survival, mortality],
+    );
 
     let is_whole = |table: &Table| areas[0].iter().any(|whole| std::ptr::eq(*whole, table));
     let mut shown: Vec<&Table> = tables.iter().collect();

@@ -1,6 +1,6 @@
 //! The result tables, the summary and the warnings of life tables.
 
-use residex_methods::life::{LifeTable, Note, PopulationKind};
+use residex_methods::life::{LifeTable, Note, PopulationKind, Row};
 use residex_tables::row;
 use residex_tables::write::ResultTable;
 
@@ -11,6 +11,9 @@ use residex_engine::Stop;
 
 /// The most areas that the terminal summary lists.
 const AREAS_SHOWN: usize = 30;
+/// The mean ages at death that large populations have had, and how large is large.
+const PLAUSIBLE_LIFE: std::ops::RangeInclusive<f64> = 20.0..=90.0;
+const LARGE_PERSON_YEARS: f64 = 100_000.0;
 
 pub fn publish(out: &mut Publication, observed: &Observed, tables: &[Table]) -> Result<(), Stop> {
     if !tables.iter().any(|table| table.life.is_ok()) {
@@ -23,6 +26,7 @@ pub fn publish(out: &mut Publication, observed: &Observed, tables: &[Table]) -> 
     say_expectancies(out, observed, tables);
     super::report::report(&mut out.report, &period(observed), tables);
     warn(out, tables);
+    warn_of_the_impossible(out, observed, tables);
     Ok(())
 }
 
@@ -31,7 +35,7 @@ fn life_tables(tables: &[Table]) -> ResultTable<'_> {
         ResultTable::new("life_tables", "area,settlement,sex,age,mx,ax,qx,px,lx,dx,Lx,Tx,ex,ex_lower,ex_upper");
     for table in tables {
         for at in table.life.iter().flat_map(|life| &life.rows) {
-            let [lower, upper] = at.interval();
+            let [lower, upper] = [0, 1].map(|side| table.interval(at).map(|interval| interval[side]));
             let key = row![&*table.area, table.settlement, table.sex_name(), at.age];
             result.push(key.into_iter().chain(row![
                 at.m,
@@ -53,7 +57,11 @@ fn life_tables(tables: &[Table]) -> ResultTable<'_> {
 
 pub fn notes(table: &Table) -> Vec<String> {
     match &table.life {
-        Ok(life) => life.notes.iter().map(Note::to_string).collect(),
+        Ok(life) => {
+            let Row { age, e, .. } = life.rows[0];
+            let late_start = (age > 0).then(|| format!("starts at age {age}: e({age}) is {e:.4}"));
+            late_start.into_iter().chain(life.notes.iter().map(Note::to_string)).collect()
+        }
         Err(reason) => vec![format!("left out: {reason}")],
     }
 }
@@ -64,19 +72,20 @@ fn summary<'a>(observed: &Observed, tables: &'a [Table]) -> ResultTable<'a> {
     let reading = observed.reading.map(|kind: PopulationKind| format!("population read as {}", kind.name()));
     for table in tables {
         let life = table.life.as_ref().ok();
-        let birth = life.map(|life| life.rows[0]);
+        let birth = life.map(|life| life.rows[0]).filter(|first| first.age == 0);
+        let interval = birth.and_then(|row| table.interval(&row));
         let note = notes(table).into_iter().chain(reading.clone()).collect::<Vec<_>>().join("; ");
         result.push(row![
             &*table.area,
             table.settlement,
             table.sex_name(),
-            table.data.deaths.iter().sum::<f64>(),
-            table.data.person_years.iter().sum::<f64>(),
+            table.has_counts.then(|| table.data.deaths.iter().sum::<f64>()),
+            table.has_counts.then(|| table.data.person_years.iter().sum::<f64>()),
             life.map(LifeTable::open_age),
             life.map(|life| life.closeout.name()),
             birth.map(|row| row.e),
-            birth.map(|row| row.interval()[0]),
-            birth.map(|row| row.interval()[1]),
+            interval.map(|[lower, _]| lower),
+            interval.map(|[_, upper]| upper),
             note,
         ]);
     }
@@ -85,7 +94,11 @@ fn summary<'a>(observed: &Observed, tables: &'a [Table]) -> ResultTable<'a> {
 
 /// Each area's tables for all its settlements, with all areas together first.
 pub fn by_area(tables: &[Table]) -> Vec<Vec<&Table>> {
-    let totals: Vec<&Table> = tables.iter().filter(|table| table.settlement == ALL_SETTLEMENTS).collect();
+    let mut totals: Vec<&Table> = tables.iter().filter(|table| table.settlement == ALL_SETTLEMENTS).collect();
+    // Rates by settlement alone give no total.
+    if totals.is_empty() {
+        totals.extend(tables.iter().filter(|table| table.settlement == tables[0].settlement));
+    }
     let mut areas: Vec<Vec<&Table>> = totals.chunk_by(|a, b| a.area == b.area).map(<[_]>::to_vec).collect();
     areas.sort_by_key(|tables| tables[0].area != ALL_AREAS);
     areas
@@ -100,8 +113,18 @@ fn period(observed: &Observed) -> String {
     }
 }
 
+pub fn first_age(age: u32) -> String {
+    if age == 0 { "birth".into() } else { format!("age {age}") }
+}
+
+/// An interval after its figure, or nothing.
+pub fn in_brackets(interval: Option<[f64; 2]>, dash: char) -> String {
+    interval.map(|[lower, upper]| format!(" ({lower:.2}{dash}{upper:.2})")).unwrap_or_default()
+}
+
 fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]) {
-    out.say(format!("Life expectancy at birth{}, with its 95% interval", period(observed)));
+    let interval = if observed.from_rates { "" } else { ", with its 95% interval" };
+    out.say(format!("Life expectancy at {}{}{interval}", first_age(observed.first_age), period(observed)));
     let areas = by_area(tables);
     let sexes: Vec<&str> = areas[0].iter().map(|table| table.sex_name()).collect();
     let width = areas.iter().take(AREAS_SHOWN).map(|tables| tables[0].area.chars().count()).fold(4, usize::max).min(40);
@@ -110,11 +133,12 @@ fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]
     };
     out.say(line("area", sexes.iter().map(|sex| sex.to_string()).collect()).trim_end());
     for area in areas.iter().take(AREAS_SHOWN) {
-        let cell = |sex: &&str| match area.iter().find(|table| table.sex_name() == *sex).map(|table| &table.life) {
-            Some(Ok(life)) => {
-                format!("{:.2} ({:.2}-{:.2})", life.rows[0].e, life.rows[0].interval()[0], life.rows[0].interval()[1])
+        let cell = |sex: &&str| {
+            let table = area.iter().find(|table| table.sex_name() == *sex);
+            match table.and_then(|table| Some((table, table.life.as_ref().ok()?.rows[0]))) {
+                Some((table, first)) => format!("{:.2}{}", first.e, in_brackets(table.interval(&first), '-')),
+                None => "left out".into(),
             }
-            _ => "left out".into(),
         };
         out.say(line(&area[0].area, sexes.iter().map(cell).collect()).trim_end());
     }
@@ -122,8 +146,12 @@ fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]
         out.say(format!("… and {} more areas in summary.csv", areas.len() - AREAS_SHOWN));
     }
     out.say(format!("Person-years are {}.", observed.basis));
-    for (table, life) in areas[0].iter().filter_map(|table| Some((table, table.life.as_ref().ok()?))) {
-        out.figure(&format!("e0_{}", table.sex_name()), life.rows[0].e);
+    for (table, life) in areas[0]
+        .iter()
+        .filter(|table| table.area == ALL_AREAS)
+        .filter_map(|table| Some((table, table.life.as_ref().ok()?)))
+    {
+        out.figure(&format!("e{}_{}", observed.first_age, table.sex_name()), life.rows[0].e);
     }
     out.figure("tables", tables.iter().filter(|table| table.life.is_ok()).count() as f64);
 }
@@ -147,5 +175,28 @@ fn warn(out: &mut Publication, tables: &[Table]) {
     ];
     for (count, finding) in findings.into_iter().filter(|(count, _)| *count > 0) {
         out.warn(format!("{count} of {} tables {finding}; see the notes in summary.csv", tables.len()));
+    }
+}
+
+/// The last guard against a table that was read wrongly.
+fn warn_of_the_impossible(out: &mut Publication, observed: &Observed, tables: &[Table]) {
+    let age = observed.first_age;
+    if age > 0 {
+        out.warn(format!("the counts start at age {age}, so the tables do too, and there is no e(0)"));
+    }
+    // Those who have reached an age can expect to live a little longer in all.
+    let longest = (PLAUSIBLE_LIFE.end() + f64::from(age) / 15.0).max(f64::from(age) + 15.0);
+    let large = tables
+        .iter()
+        .filter(|table| !table.has_counts || table.data.person_years.iter().sum::<f64>() >= LARGE_PERSON_YEARS);
+    let mut expectancies = large.filter_map(|table| Some((table, table.life.as_ref().ok()?.rows[0].e)));
+    if let Some((table, e)) =
+        expectancies.find(|(_, e)| !(*PLAUSIBLE_LIFE.start()..=longest).contains(&(e + f64::from(age))))
+    {
+        out.warn(format!(
+            "e({age}) is {e:.1} for area {}, {}, which no large population has; check the years, units and columns with `residex inspect`",
+            table.area,
+            table.sex_name()
+        ));
     }
 }

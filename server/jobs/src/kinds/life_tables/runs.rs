@@ -29,6 +29,8 @@ fn series(run: &Run, cells: &Cells, weight: f64) -> Vec<Series> {
                 .map(|(group, count)| (group.age(), weight * f64::from(count)))
                 .collect(),
             open_age: residex_methods::Group::OLDEST,
+            is_inside: false,
+            rows: Vec::new(),
         });
     of_place.filter(|series| !series.ages.is_empty()).collect()
 }
@@ -52,5 +54,13 @@ pub fn observe(attempt: &Attempt, jobs: &[String], period: &Period, ledger: &mut
         ledger.warnings.extend(warnings.iter().map(|warning| format!("the run for {}: {warning}", run.year)));
     }
     let basis = "the mean of each run's population at its start and end".into();
-    Ok(Observed { deaths, person_years, years: years.into_iter().collect(), reading: None, basis })
+    Ok(Observed {
+        deaths,
+        person_years,
+        years: years.into_iter().collect(),
+        first_age: 0,
+        from_rates: false,
+        reading: None,
+        basis,
+    })
 }

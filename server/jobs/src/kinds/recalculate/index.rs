@@ -23,7 +23,7 @@ use crate::request::{Invalid, choice, share};
 
 enum Weights {
     Estimated(Estimator),
-    Given(File),
+    Given(Box<File>),
 }
 
 /// The options of the index.
@@ -41,7 +41,7 @@ impl Request {
             threshold: share("threshold", index.threshold, default.threshold)?,
         };
         let weights = match &index.weights {
-            Some(residency_index::Weights::WeightsFile(file)) => Weights::Given(parse_file("weights", file)?),
+            Some(residency_index::Weights::WeightsFile(file)) => Weights::Given(parse_file("weights", file)?.into()),
             Some(residency_index::Weights::Estimator(estimator)) => {
                 Weights::Estimated(match choice("weights", *estimator)? {
                     WeightsEstimator::Unspecified | WeightsEstimator::LogRatio => Estimator::LogRatio,

@@ -2,12 +2,15 @@
 
 use std::io::Write;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::schema::types::ColumnDescriptor;
 
+use crate::cell::BINARY;
 use crate::file::batch::{Cells, CopiedText, write_float};
 use crate::file::records::{LONG_LINE, composed};
 use crate::{Fault, Limits};
@@ -39,17 +42,20 @@ pub(super) struct Window {
     pub rows: usize,
     /// 0 once the batch has too much text.
     pub text_left: usize,
+    /// The zone of the column that is being decoded, if the file names one.
+    pub zone: Option<TimeZone>,
+    /// Its timestamps that look like the midnights of a zone that the file does not name.
+    pub foreign_midnights: usize,
 }
 
 impl Window {
     pub fn check(&self, column: &Decoded) -> Result<(), Fault> {
-        let Decoded::Text(CopiedText { text, starts }) = column else { return Ok(()) };
+        let Decoded::Text(CopiedText { starts, .. }) = column else { return Ok(()) };
         let long = starts.windows(2).position(|cell| (cell[1] - cell[0] - 1) as usize > Limits::LINE_BYTES);
         if let Some(row) = long.or((self.text_left == 0).then_some(0)) {
             return Err(LONG_LINE.at(row as u64));
         }
-        let binary = |_| Fault::new("the column holds bytes that are not UTF-8 text", "export it as text");
-        simdutf8::basic::from_utf8(text).map(drop).map_err(binary)
+        Ok(())
     }
 
     pub fn decode(&mut self, reader: &mut ColumnReader, column: &ColumnDescriptor) -> ParquetResult<Decoded> {
@@ -81,15 +87,31 @@ impl Window {
     fn integers(&mut self, mut values: Vec<Option<i64>>, meaning: Meaning) -> Decoded {
         match meaning {
             Meaning::Date(units) => {
-                values.iter_mut().flatten().for_each(|value| *value = value.div_euclid(units));
+                values.iter_mut().flatten().for_each(|value| *value = self.day(*value, units));
                 Decoded::Days(values)
             }
-            Meaning::Decimal(scale @ 1..) => self.text(&values, |&value, out| write_decimal(value.into(), scale, out)),
+            Meaning::Decimal(scale @ 1..) => {
+                self.text(&values, |&value, out| write_decimal(&value.to_be_bytes(), scale, out))
+            }
             Meaning::Unsigned if values.iter().flatten().any(|&value| value < 0) => {
-                self.text(&values, |&value, out| write_decimal((value as u64).into(), 0, out))
+                self.text(&values, |&value, out| out.extend_from_slice((value as u64).to_string().as_bytes()))
             }
             _ => Decoded::Whole(values),
         }
+    }
+
+    /// The day on which a date or a timestamp falls, in its own zone.
+    fn day(&mut self, value: i64, units_a_day: i64) -> i64 {
+        if units_a_day < SECONDS_A_DAY {
+            return value;
+        }
+        let seconds = value.div_euclid(units_a_day / SECONDS_A_DAY);
+        let offset =
+            self.zone.as_ref().zip(Timestamp::from_second(seconds).ok()).map(|(zone, time)| zone.to_offset(time));
+        let local = seconds.saturating_add(offset.map_or(0, |offset| offset.seconds().into()));
+        // Midnight east of Greenwich is a late hour of the day before.
+        self.foreign_midnights += usize::from(local % 1800 == 0 && local.rem_euclid(SECONDS_A_DAY) > SECONDS_A_DAY / 2);
+        local.div_euclid(SECONDS_A_DAY)
     }
 
     fn text<V>(&mut self, values: &[Option<V>], write: impl Fn(&V, &mut Vec<u8>)) -> Decoded {
@@ -123,11 +145,24 @@ impl Window {
     }
 }
 
-/// A whole number of units of so many decimals, without zeros at the end of its fraction.
-fn write_decimal(value: i128, scale: usize, out: &mut Vec<u8>) {
-    let digits = format!("{:0width$}", value.unsigned_abs(), width = scale + 1);
-    let (whole, fraction) = digits.split_at(digits.len() - scale);
-    let number = format!("{}{whole}.{}", if value < 0 { "-" } else { "" }, fraction.trim_end_matches('0'));
+/// A whole number of units of so many decimals, from its bytes in two's complement. Its fraction ends in no zero.
+fn write_decimal(bytes: &[u8], scale: usize, out: &mut Vec<u8>) {
+    let is_negative = bytes.first().is_some_and(|&byte| byte >= 0x80);
+    // The lowest digit comes first.
+    let mut digits = vec![0_u8; scale.max(3 * bytes.len()) + 1];
+    let mut multiply_and_add = |factor: u32, mut carry: u32| {
+        for digit in &mut digits {
+            carry += u32::from(*digit) * factor;
+            *digit = (carry % 10) as u8;
+            carry /= 10;
+        }
+    };
+    bytes.iter().for_each(|&byte| multiply_and_add(256, if is_negative { !byte } else { byte }.into()));
+    multiply_and_add(1, is_negative.into());
+    let text: String = digits.iter().rev().map(|&digit| char::from(b'0' + digit)).collect();
+    let (whole, fraction) = text.split_at(text.len() - scale);
+    let sign = if is_negative { "-" } else { "" };
+    let number = format!("{sign}{:0>1}.{}", whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
     out.extend_from_slice(number.trim_end_matches('.').as_bytes());
 }
 
@@ -163,10 +198,7 @@ impl Meaning {
 
     fn write_bytes(self, bytes: &[u8], out: &mut Vec<u8>) {
         match self {
-            Meaning::Decimal(scale) if bytes.len() <= 16 => {
-                let sign = if bytes.first().is_some_and(|&byte| byte >= 0x80) { -1 } else { 0 };
-                write_decimal(bytes.iter().fold(sign, |value, &byte| value << 8 | i128::from(byte)), scale, out);
-            }
+            Meaning::Decimal(scale) if bytes.len() <= 32 => write_decimal(bytes, scale, out),
             Meaning::Decimal(_) => out.extend_from_slice(b"out of range"),
             Meaning::Uuid => {
                 for (at, byte) in bytes.iter().enumerate() {
@@ -174,7 +206,28 @@ impl Meaning {
                 }
             }
             _ if bytes.is_ascii() => out.extend_from_slice(bytes),
+            _ if simdutf8::basic::from_utf8(bytes).is_err() => out.extend_from_slice(BINARY.as_bytes()),
             _ => out.extend_from_slice(&composed(bytes)),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decimals_of_any_width_are_written_exactly() {
+        let written = |bytes: &[u8], scale| {
+            let mut out = Vec::new();
+            write_decimal(bytes, scale, &mut out);
+            String::from_utf8(out).unwrap()
+        };
+        assert_eq!(written(&(-1250_i64).to_be_bytes(), 3), "-1.25");
+        assert_eq!(written(&[0], 2), "0");
+        assert_eq!(written(&[5], 4), "0.0005");
+        // 2¹²⁸, which no built-in integer holds.
+        let wide = [&[0; 15][..], &[1], &[0; 16]].concat();
+        assert_eq!(written(&wide, 38), "3.40282366920938463463374607431768211456");
     }
 }

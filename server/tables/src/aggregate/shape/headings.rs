@@ -1,0 +1,144 @@
+//! The headings of a table that has years, sexes or ages across its columns.
+
+use crate::ReadOptions;
+use crate::aggregate::age::Age;
+use crate::aggregate::labels::{self, Part, is_gap, is_total, year_in};
+use crate::file::Grid;
+use crate::row::{MERGED, Row};
+use crate::selection::same_label;
+
+/// With fewer headings that read as ages, they could be counts.
+const FEWEST_AGES: usize = 9;
+
+/// A label as `--map` has it for one of these columns.
+pub(super) fn mapped<'a>(text: &'a str, columns: &[&str], options: &'a ReadOptions) -> &'a str {
+    let mut maps = columns.iter().filter_map(|column| options.map.get(*column)).flatten();
+    maps.find(|(from, _)| same_label(from, text)).map_or(text, |(_, to)| to)
+}
+
+/// What the heading of a column of counts says, such as `Total 1998`, `Females` or `Age 5`.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Heading {
+    pub year: Option<i32>,
+    pub sex: Option<String>,
+    pub age: Option<String>,
+    pub rest: String,
+}
+
+impl Heading {
+    fn add(&mut self, text: &str, options: &ReadOptions) {
+        let translated = |text| mapped(text, &["sex", "age", "year"], options);
+        let mut words: Vec<&str> = translated(text).split([' ', '_']).filter(|word| !word.is_empty()).collect();
+        if let Some(at) = words.iter().rposition(|word| year_in(word).is_some()) {
+            self.year = year_in(words.remove(at));
+        }
+        let whole = words.join(" ");
+        let mut words: Vec<&str> =
+            mapped(&whole, &["sex", "age"], options).split(' ').map(|word| mapped(word, &["sex"], options)).collect();
+        let is_sex =
+            |word: &&str| word.starts_with(char::is_alphabetic) && matches!(labels::sex(word), Ok(Part::Is(_)));
+        if let Some(at) = words.iter().position(is_sex).filter(|_| !is_total(&words.join(" "))) {
+            self.sex = Some(words.remove(at).to_owned());
+        }
+        let rest = words.join(" ");
+        if Age::parse(&rest).is_ok_and(|age| age != Age::Total && age != Age::Unknown) {
+            self.age = Some(rest);
+        } else {
+            self.rest = [self.rest.as_str(), &rest].join(" ").trim().to_owned();
+        }
+    }
+
+    fn of(text: &str, options: &ReadOptions) -> Heading {
+        let mut heading = Heading::default();
+        heading.add(text, options);
+        heading
+    }
+}
+
+/// Whether headings hold ages that rise, and perhaps start again for another sex or year.
+fn has_ages<'a>(headings: impl Iterator<Item = &'a Heading>) -> bool {
+    let starts: Vec<u32> = headings.filter_map(|heading| Age::parse(heading.age.as_ref()?).ok()?.start()).collect();
+    let rises = starts.windows(2).filter(|pair| pair[0] < pair[1]).count();
+    rises + 1 >= FEWEST_AGES && starts.windows(2).all(|pair| pair[0] <= pair[1] || pair[1] == starts[0])
+}
+
+/// Where the counts start, if the row heads a table with years, sexes or ages across its columns.
+pub(super) fn first_across(names: &[String], options: &ReadOptions) -> Option<usize> {
+    let headings: Vec<Heading> = names.iter().map(|name| Heading::of(name, options)).collect();
+    let by_age = has_ages(headings.iter());
+    let is_across =
+        |heading: &Heading| heading.year.is_some() || heading.sex.is_some() || by_age && heading.age.is_some();
+    let is_heading = |at: usize| {
+        is_across(&headings[at]) || is_total(&headings[at].rest) || by_age && Age::parse(&headings[at].rest).is_ok()
+    };
+    let labels = (0..names.len()).rfind(|&at| !names[at].is_empty() && !is_heading(at)).map_or(0, |last| last + 1);
+    let first = (labels..names.len()).find(|&at| !names[at].is_empty())?;
+    let is_name = |at: usize| !names[at].starts_with(|c: char| c.is_ascii_digit()) && !is_heading(at);
+    // Eurostat's workbooks have titles such as `Sex, Males`.
+    let is_title = names[first + 1..].iter().all(String::is_empty)
+        && ["Sex", "Time"].contains(&names[0].as_str())
+        && names.get(1).is_some_and(String::is_empty);
+    (first > 0 && !is_title && (0..first).all(is_name) && headings[first..].iter().any(is_across)).then_some(first)
+}
+
+/// The columns of counts of a wide table.
+pub(super) struct Across {
+    /// Each one's position, its heading, and whether the next column holds its flags.
+    pub columns: Vec<(usize, Heading, bool)>,
+}
+
+/// A cell that is merged with the one above says nothing new.
+fn own_text<'a>(row: &Row<'a>, at: usize) -> &'a str {
+    if row.padded(at).ends_with(MERGED.as_bytes()) { "" } else { row.str(at) }
+}
+
+impl Across {
+    /// Reads the header, and takes the further lines of it out of the rows. A blank heading repeats the one to its left.
+    pub fn take(grid: &mut Grid, first: usize, options: &ReadOptions) -> Across {
+        let mut lines = vec![grid.header.clone()];
+        for row in grid.rows().take(3) {
+            let line: Vec<String> = (0..row.width()).map(|at| own_text(&row, at).to_owned()).collect();
+            if !continues_header(&line, first, options) {
+                break;
+            }
+            lines.push(line);
+        }
+        grid.drop_first(lines.len() - 1);
+        let widest = grid.rows().take(20).map(|row| row.width()).max().unwrap_or(0);
+        let named = lines.iter().filter_map(|line| line.iter().rposition(|name| !name.is_empty())).max();
+        let width = named.map_or(0, |last| last + 1).max(widest.min(grid.header.len()));
+        let is_blank = |at: usize| lines.iter().all(|line| line.get(at).is_none_or(String::is_empty));
+        let is_flag = |text: &str| text.len() < 5 && text.bytes().all(|byte| byte.is_ascii_lowercase());
+        let holds_flags = |at: usize| is_blank(at) && grid.rows().all(|row| is_flag(row.str(at)));
+        let flags: Vec<bool> = (0..=width).map(|at| at > first && holds_flags(at)).collect();
+
+        let mut headings = vec![Heading::default(); width - first];
+        for line in &lines {
+            let mut text = "";
+            for (at, heading) in (first..).zip(&mut headings) {
+                text = line.get(at).map(String::as_str).filter(|own| !own.is_empty()).unwrap_or(text);
+                heading.add(text, options);
+            }
+            // Eurostat's workbooks name the years where the first line would name the labels.
+            let labels = grid.header.iter_mut().zip(line).take(first).filter(|(_, own)| !own.is_empty());
+            labels.for_each(|(name, own)| *name = own.replace(" (Labels)", ""));
+        }
+        grid.header.resize(width + usize::from(flags[width]), String::new());
+        let columns = (first..).zip(headings).filter(|(at, _)| !flags[*at]);
+        Across { columns: columns.map(|(at, heading)| (at, heading, flags[at + 1])).collect() }
+    }
+}
+
+fn continues_header(line: &[String], first: usize, options: &ReadOptions) -> bool {
+    let (labels, texts) = line.split_at(first.min(line.len()));
+    let texts: Vec<&String> = texts.iter().filter(|text| !text.is_empty()).collect();
+    if texts.is_empty() {
+        return labels.iter().any(|name| name.ends_with("(Labels)") || name.ends_with("(Codes)"));
+    }
+    let unlabelled = labels.iter().all(String::is_empty);
+    let is_heading = |text: &&String| {
+        !is_gap(text) && (text.starts_with(char::is_alphabetic) || unlabelled && year_in(text).is_some())
+    };
+    let headings: Vec<Heading> = texts.iter().map(|text| Heading::of(text, options)).collect();
+    texts.iter().all(is_heading) || unlabelled && has_ages(headings.iter())
+}

@@ -1,0 +1,93 @@
+//! What a sheet's name and titles say of all its rows, and sheets that are parts of one table.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Wanted;
+use super::headings::mapped;
+use crate::ReadError;
+use crate::aggregate::labels::{self, words, year_in};
+use crate::aggregate::long::{Column, Long};
+use crate::file::{Grid, several_sheets};
+
+/// By the name of a column, its label for every row of a sheet. Titles give that as in `Sex, Males`.
+fn facts(grid: &Grid, wanted: Wanted) -> BTreeMap<String, String> {
+    let mut facts = BTreeMap::new();
+    if let Some(sheet) = &grid.sheet {
+        let name = mapped(sheet, &["sex"], wanted.options);
+        let is_sex = name.starts_with(char::is_alphabetic) && labels::sex(name).is_ok();
+        facts.extend(is_sex.then(|| ("sex".to_owned(), name.to_owned())));
+        facts.extend(year_in(name).map(|year| ("year".to_owned(), year.to_string())));
+    }
+    for title in &grid.titles {
+        let [name, label] = &title[..] else { continue };
+        let standard = match words(name).first().map(String::as_str) {
+            Some("geopolitical") => "geo",
+            Some("time") if year_in(label).is_some() => "year",
+            Some("sex") => "sex",
+            Some("unit") => "unit",
+            _ => name.trim_end_matches(':'),
+        };
+        // With codes, Eurostat writes `Males [M]`.
+        facts.insert(standard.to_owned(), label.split(" [").next().unwrap_or_default().to_owned());
+    }
+    facts
+}
+
+/// Several sheets are one table if they have the same columns, and their names or titles tell them apart.
+pub(super) fn stacked(
+    grids: Vec<Grid>,
+    wanted: Wanted,
+    turn_long: fn(Grid, Wanted) -> Result<Long, ReadError>,
+) -> Result<Long, ReadError> {
+    let names: Vec<String> = grids.iter().filter_map(|grid| grid.sheet.clone()).collect();
+    let facts: Vec<_> = grids.iter().map(|grid| facts(grid, wanted)).collect();
+    let in_all = facts[0].keys().filter(|name| facts.iter().all(|of_sheet| of_sheet.contains_key(*name)));
+    let varies = |name: &String| facts.iter().any(|of_sheet| of_sheet[name] != facts[0][name]);
+    let telling: Vec<&String> =
+        in_all.filter(|name| varies(name) || ["sex", "unit"].contains(&name.as_str())).collect();
+    let told_apart: BTreeSet<Vec<&String>> =
+        facts.iter().map(|of_sheet| telling.iter().map(|name| &of_sheet[*name]).collect()).collect();
+    if told_apart.len() < grids.len() {
+        return Err(several_sheets(&names).into());
+    }
+    let mut whole: Option<Long> = None;
+    for (grid, facts) in grids.into_iter().zip(&facts) {
+        let mut sheet = turn_long(grid, wanted)?;
+        for &name in &telling {
+            let header = sheet.header();
+            let has_role = wanted.schema.position(name, &header, wanted.options).is_some();
+            if !has_role && !header.iter().any(|own| own.eq_ignore_ascii_case(name)) {
+                let column = sheet.columns.push_mut(Column::new(name));
+                column.codes = vec![column.code_of(&facts[name]); sheet.origins.len()];
+                sheet.notes.remarks.push(format!("the column {name} comes from the sheet's name or titles"));
+            } else if varies(name) {
+                return Err(several_sheets(&names).into());
+            }
+        }
+        match &mut whole {
+            Some(whole) if whole.header() == sheet.header() => append(whole, sheet)?,
+            Some(_) => return Err(several_sheets(&names).into()),
+            None => whole = Some(sheet),
+        }
+    }
+    let mut whole = whole.unwrap_or_default();
+    if names.len() > 1 {
+        whole.notes.format += &format!(" and {} more", names.len() - 1);
+    }
+    Ok(whole)
+}
+
+fn append(whole: &mut Long, sheet: Long) -> Result<(), ReadError> {
+    let rows = whole.origins.len();
+    Long::check_room(rows + sheet.origins.len(), whole.columns.len())?;
+    for (column, more) in whole.columns.iter_mut().zip(&sheet.columns) {
+        let codes: Vec<u32> = more.labels().map(|label| column.code_of(label)).collect();
+        column.codes.extend(more.codes.iter().map(|&code| codes[code as usize]));
+        column.merged.extend(more.merged.iter().map(|row| rows + row));
+    }
+    let first_number = whole.origins.last().map_or(0, |&(_, number)| number + 1);
+    whole.origins.extend(sheet.origins.iter().map(|&(line, number)| (line, first_number + number)));
+    whole.notes.footnotes += sheet.notes.footnotes;
+    whole.faults.merge(sheet.faults);
+    Ok(())
+}
