@@ -42,7 +42,8 @@ fn assert_like_twin(cluster: &Cluster, name: &str) {
     assert!(rows.len() > 20, "{name}");
     for row in rows {
         let expected = twin.one(&format!("area=all settlement=total sex={} age={}", row.text("sex"), row.text("age")));
-        let tolerance = if name == "table-from-age-20" { 1e-4 } else { 1e-8 };
+        // The twin's a(20) draws on the rate at 15, which that case lacks. 0.2 years in it are 0.0005 in e(20).
+        let tolerance = if name == "table-from-age-20" { 5e-4 } else { 1e-8 };
         assert!((row.number("ex") - expected.number("ex")).abs() < tolerance, "{name}: {row:?} for {expected:?}");
     }
     if !["table-from-age-20", "rates-only", "own-table-as-input"].contains(&name) {

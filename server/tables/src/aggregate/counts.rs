@@ -152,9 +152,7 @@ impl Keys {
             };
             let shown = listed([label]);
             let remedy = match flaw.remedy.split_once(", or give --map").map_or(flaw.remedy, |(written, _)| written) {
-                _ if role == "year"
-                    && label.split(|c: char| !c.is_ascii_digit()).filter_map(year_within).count() > 1 =>
-                {
+                _ if role == "year" && labels::spans_years(label) => {
                     format!(
                         "for a span of years, give {} and say how many they are with --years",
                         table.for_this_table("sum-over", "year")
@@ -166,7 +164,8 @@ impl Keys {
                     option("map", &format!("{role}:{label}={example}"))
                 ),
             };
-            let fault = Fault::new(format!("{}: {shown}", flaw.cause), remedy);
+            let cause = if label.is_empty() { cell::EMPTY.cause.into() } else { format!("{}: {shown}", flaw.cause) };
+            let fault = Fault::new(cause, remedy);
             table.faults.push(fault.at(table.long.line(row)).in_column(role));
         }
         let mut stratum = stratum?;

@@ -78,6 +78,10 @@ pub(super) fn year_within(label: &str) -> Option<i32> {
     label.split(|c: char| !c.is_ascii_digit()).find_map(year_in)
 }
 
+pub(super) fn spans_years(label: &str) -> bool {
+    label.split(|c: char| !c.is_ascii_digit()).filter_map(year_in).count() > 1
+}
+
 /// The words of a header or title in lower case, also where only capitals part them.
 pub(super) fn words(text: &str) -> Vec<String> {
     let mut spaced = String::new();

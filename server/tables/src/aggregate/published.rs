@@ -6,7 +6,7 @@ use residex_methods::life::{group_of, start_of};
 
 use super::areas::{Areas, Levels};
 use super::counts::{Counts, Measure};
-use super::labels::{Part, year_within};
+use super::labels::{Part, spans_years, year_within};
 use super::series::Series;
 use super::shape::{VALUE, Wanted};
 use super::stratum::AREA;
@@ -115,7 +115,7 @@ impl Published {
 
     pub fn years(&self) -> BTreeSet<i32> {
         let labels = self.table.columns.position("year").map(|at| self.table.labels_kept(at));
-        labels.into_iter().flatten().filter_map(year_within).collect()
+        labels.into_iter().flatten().filter(|label| !spans_years(label)).filter_map(year_within).collect()
     }
 
     /// All that stands above the header, in lower case.

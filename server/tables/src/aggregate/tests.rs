@@ -109,3 +109,13 @@ fn codes_and_indentation_show_levels_that_are_not_complete() {
     assert_eq!(of_areas(&[("North", 70), (" East", 31)]), 101.0);
     assert_eq!(of_areas(&[("One twin", 70), ("The other", 70)]), 140.0);
 }
+
+#[test]
+fn a_total_that_is_spelt_otherwise_in_one_row_is_not_added_to_its_parts() {
+    let rows = [0, 1, 5, 10, 15].map(|age| {
+        let total = if age == 0 { "<b>Total</b>" } else { "Total" };
+        format!("male,{age},{total},7\nmale,{age},cancer,2\nmale,{age},other,5\n")
+    });
+    let totals = read(format!("sex,age,cause,deaths\n{}", rows.concat())).unwrap();
+    assert_eq!(Vec::from_iter(totals.into_values()), [7.0; 5]);
+}

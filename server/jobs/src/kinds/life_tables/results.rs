@@ -19,7 +19,9 @@ pub fn publish(out: &mut Publication, observed: &Observed, tables: &[Table]) -> 
     if !tables.iter().any(|table| table.life.is_ok()) {
         let reason = tables.iter().find(|table| table.area == ALL_AREAS).and_then(|table| table.life.as_ref().err());
         let reason = reason.map_or("there are no counts".into(), ToString::to_string);
-        return Err(Stop::Refused(format!("no life table can be computed, not even for all areas together: {reason}")));
+        return Err(Stop::Refused(format!(
+            "no life table can be computed, not even for all areas together: {reason}; check the units and columns with `residex inspect`"
+        )));
     }
     out.table(&life_tables(tables))?;
     out.table(&summary(observed, tables))?;

@@ -175,12 +175,34 @@ impl Dimension {
         by_word.or_else(|| present().filter(|_| self.labels.len() < 1000).find(seems_total))
     }
 
+    /// In a column that has a total, a label that is the sum of the plain ones in the few cells that it has is that
+    /// total under another spelling.
+    fn respelt_totals(&self, named: Option<usize>, nests: &[Nest]) -> Vec<(usize, BTreeSet<usize>)> {
+        let wholes: BTreeSet<usize> = nests.iter().map(|nest| nest.whole).chain(named).collect();
+        let Some(most_cells) = wholes.iter().map(|&whole| self.labels[whole].cells.len()).max() else {
+            return Vec::new();
+        };
+        let is_rare = |label: &usize| !wholes.contains(label) && self.labels[*label].cells.len() * 4 <= most_cells;
+        let as_total = |label: usize| {
+            let mut parts = BTreeSet::new();
+            for (cell, count) in self.labels[label].counts() {
+                let others = self.cells[cell].iter().filter(|(other, _)| **other != label);
+                let sum: Option<f64> = others.clone().map(|(_, part)| part.value).sum();
+                (others.clone().count() > 1 && sum == Some(count)).then_some(())?;
+                parts.extend(others.map(|(&part, _)| part));
+            }
+            (!parts.is_empty() && parts.is_disjoint(&wholes)).then_some((label, parts))
+        };
+        (0..self.labels.len()).filter(is_rare).filter_map(as_total).collect()
+    }
+
     /// Each total with all that it holds, the largest first.
     fn totals(&self, table: &Table) -> (Vec<(usize, BTreeSet<usize>)>, Option<usize>) {
         let nests = nesting::nests(&self.labels);
         let named = self.named_total(table, &nests);
         let held = |nest: &Nest| (nest.whole, BTreeSet::from_iter(nesting::inside(&nests, nest.whole)));
         let mut totals: Vec<_> = nests.iter().map(held).collect();
+        totals.extend(self.respelt_totals(named, &nests));
         totals.extend(named.map(|whole| (whole, (0..self.labels.len()).filter(|&part| part != whole).collect())));
         totals.sort_by_key(|(whole, held)| (Some(*whole) != named, std::cmp::Reverse(held.len())));
         (totals, named)
