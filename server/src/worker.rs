@@ -91,7 +91,8 @@ async fn take_over(node: &Node, worker: &Worker) {
     loop {
         for method_version in 1..METHOD_VERSION {
             let stand_in = Worker { method_version, ..worker.clone() };
-            while let Ok(0) = node.queue.workers(method_version).await
+            while !node.stopping.is_cancelled()
+                && let Ok(0) = node.queue.workers(method_version).await
                 && let Ok(Some(lease)) = node.queue.claim(&stand_in, Duration::ZERO).await
             {
                 hold(node, &lease, async {}).await;

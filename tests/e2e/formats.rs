@@ -4,9 +4,9 @@ use std::sync::Arc;
 use parquet::data_type::{ByteArray, ByteArrayType};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
-use residex_tests::Cluster;
+use residex_tests::{Cluster, data};
 
-use crate::{EXAMPLE, assert_gives};
+use crate::{EXAMPLE, assert_close, assert_gives, assert_warns};
 
 pub const TABLES: [&str; 6] = ["persons.csv", "previous.csv", "signs.csv", "events.csv", "places.csv", "overrides.csv"];
 
@@ -62,5 +62,33 @@ fn a_cut_off_container_is_refused() {
     for (whole, kind) in [(gzip(signs.as_bytes()), "gzip"), (parquet(&signs), "Parquet")] {
         cluster.write("signs.csv", &whole[..whole.len() - 5]);
         cluster.fails(EXAMPLE, &[&format!("signs.csv: the {kind} file is damaged")]);
+    }
+}
+
+#[test]
+fn parquet_decimals_of_256_bits_are_read() {
+    let cluster = Cluster::embedded();
+    cluster.copy_in(&data("awkward/decimal256.parquet"));
+    let job = cluster.ok("life-tables --deaths decimal256.parquet --closeout constant");
+    assert_close(job["figures"]["e0_male"].as_f64().unwrap(), 74.8137, 5e-5);
+}
+
+#[test]
+fn local_midnights_in_a_parquet_file_that_names_no_zone_are_warned_of() {
+    let cluster = Cluster::embedded();
+    cluster.copy_in(&data("awkward/utc-midnights.parquet"));
+    assert_warns(&cluster.ok("inspect persons utc-midnights.parquet"), "birth_date seems to hold local midnights");
+}
+
+#[test]
+fn forms_with_a_parser_of_their_own_take_any_line_end() {
+    let cluster = Cluster::embedded();
+    for form in ["deaths.px", "aligned.txt"] {
+        let counts = |line_end: &str| {
+            cluster.write(form, std::fs::read_to_string(data("forms").join(form)).unwrap().replace('\n', line_end));
+            cluster.ok(&format!("inspect deaths {form} --out out"));
+            cluster.read("out/counts.csv")
+        };
+        assert_eq!([counts("\r"), counts("\r\n")], [counts("\n"), counts("\n")]);
     }
 }

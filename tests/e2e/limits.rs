@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use residex_tests::Cluster;
+use residex_tests::{Cluster, data};
 use zip::write::SimpleFileOptions;
 
 use crate::awkward::workbook;
@@ -78,4 +78,26 @@ fn the_limit_on_unpacked_size_holds_for_every_container() {
     }
     cluster.write("large", bomb("place,county\n", "1,A\n", 1024));
     cluster.fails(&EXAMPLE.replace("places.csv", "large"), &["limit of 20000000 bytes"]);
+}
+
+#[test]
+fn a_small_file_that_stands_for_too_large_a_table_is_refused() {
+    let cluster = capped("");
+    let labels = (0..200).map(|label| format!("\"{label}\"")).collect::<Vec<_>>().join(",");
+    let values = ["a", "b", "c"].map(|name| format!("VALUES(\"{name}\")={labels};")).concat();
+    let category = format!("{{\"category\":{{\"index\":[{labels}]}}}}");
+    let dimensions = ["a", "b", "c"].map(|name| format!("\"{name}\":{category}")).join(",");
+    let json_stat = format!(r#"{{"id":["a","b","c"],"size":[200,200,200],"dimension":{{{dimensions}}},"value":{{}}}}"#);
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    archive.start_file("deaths.csv", SimpleFileOptions::default().compression_level(Some(1))).unwrap();
+    archive.write_all(format!("sex,age,deaths\n{}", "male,0,1\n".repeat(4 * MIB)).as_bytes()).unwrap();
+    for (file, limit) in [
+        (format!("STUB=\"a\",\"b\",\"c\";{values}DATA=1;").into_bytes(), "limit of 4000000 counts"),
+        (json_stat.into_bytes(), "limit of 4000000 counts"),
+        (archive.finish().unwrap().into_inner(), "limit of 33554432 bytes"),
+        (std::fs::read(data("awkward/far-corner.xls")).unwrap(), "limit of 4 million cells"),
+    ] {
+        cluster.write("large", file);
+        cluster.fails("life-tables --deaths large", &[limit]);
+    }
 }

@@ -12,6 +12,7 @@ mod explain;
 mod faults;
 mod field_cases;
 mod formats;
+mod forms;
 mod households;
 mod inspect;
 mod invented;

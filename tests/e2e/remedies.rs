@@ -221,3 +221,57 @@ fn a_break_counts_among_other_flags() {
         assert_eq!(job["figures"]["emigration"], emigration, "{flags}");
     }
 }
+
+#[test]
+fn one_file_of_a_zip_archive_can_be_chosen() {
+    let cluster = tidy();
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, text) in [("deaths.csv", cluster.read("deaths.csv")), ("notes.txt", "Synthetic".into())] {
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut archive, text.as_bytes()).unwrap();
+    }
+    cluster.write("deaths.csv", archive.finish().unwrap().into_inner());
+    cluster.fails(TABLES, &["holds several files; give --sheet with one of `deaths.csv`, `notes.txt`"]);
+    assert_right(&cluster.ok(&format!("{TABLES} --sheet deaths:deaths.csv")));
+}
+
+#[test]
+fn a_title_gives_the_unit_also_where_its_comma_parts_it() {
+    let cluster = tidy();
+    write(&cluster, "population", "Rahvaarv, tuhat\nyear,sex,age,population", |labels, count| {
+        format!("{labels},{}", f64::from(count) / 1000.0)
+    });
+    let job = cluster.ok(TABLES);
+    assert_right(&job);
+    assert_warns(&job, "the title speaks of thousands");
+}
+
+/// Both tables for two areas, of which the second has a third of the first's counts.
+fn two_areas(cluster: &Cluster, first: &str, second: &str) {
+    for name in ["deaths", "population"] {
+        write(cluster, name, &format!("area,year,sex,age,{name}"), |labels, count| {
+            format!("{first},{labels},{}\n{second},{labels},{count}", 3 * count)
+        });
+    }
+}
+
+#[test]
+fn a_country_beside_one_of_its_counties_is_warned_of() {
+    let cluster = tidy();
+    two_areas(&cluster, "Eesti", "Harju");
+    assert_warns(&cluster.ok(TABLES), "`Eesti` is larger than all other areas together");
+    two_areas(&cluster, "Harju", "Tartu");
+    assert!(!cluster.ok(TABLES)["warnings"].to_string().contains("larger"));
+}
+
+#[test]
+fn an_area_whose_code_only_looks_nested_can_be_counted_beside_the_other() {
+    let cluster = tidy();
+    two_areas(&cluster, "SE1", "SE10");
+    let male_deaths = || cluster.table("out/summary.csv").one("area=all sex=male").number("deaths");
+    let remedy = "--map area:SE10=area-SE10";
+    assert!(cluster.ok(&format!("{TABLES} --out out"))["summary"].to_string().contains(remedy));
+    assert_eq!(male_deaths(), 3.0 * 9412.0);
+    cluster.ok(&format!("{TABLES} {remedy} --out out"));
+    assert_eq!(male_deaths(), 4.0 * 9412.0);
+}

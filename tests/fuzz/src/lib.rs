@@ -1,6 +1,13 @@
 //! Feeds any bytes to Residex's own parsers, which may refuse them but must not panic. `tests/fuzz/run` drives it.
 
+use std::io::{Cursor, Write};
+use std::sync::Arc;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
+use parquet::file::metadata::KeyValue;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::parser::parse_message_type;
 use residex_tables::aggregate::{self, Published, Undercount};
 use residex_tables::file::Input;
 use residex_tables::register::{Layout, Summing, Table};
@@ -73,6 +80,27 @@ pub fn zipped(bytes: &[u8]) {
     }
 }
 
+/// The bytes as the records of an xls file.
+pub fn xls(records: &[u8]) {
+    let packed = || -> std::io::Result<Vec<u8>> {
+        let mut file = cfb::CompoundFile::create(Cursor::new(Vec::new()))?;
+        file.create_stream("Workbook")?.write_all(records)?;
+        Ok(file.into_inner().into_inner())
+    };
+    published(&Input::from_bytes(packed().expect("a file in memory can be written")));
+}
+
+/// The bytes as the schema in which Arrow's writers name the zones of a Parquet file.
+pub fn zones(schema: &[u8]) {
+    let packed = || {
+        let columns = Arc::new(parse_message_type("message table { optional int64 date; }")?);
+        let mut file = SerializedFileWriter::new(Vec::new(), columns, Arc::default())?;
+        file.append_key_value_metadata(KeyValue::new("ARROW:schema".into(), BASE64_STANDARD.encode(schema)));
+        file.into_inner()
+    };
+    let _ = places::read(&Input::from_bytes(packed().expect("a file in memory can be written")));
+}
+
 pub fn small_tables(bytes: &[u8]) {
     let Some(input) = input(bytes, 1 << 20) else { return };
     published(&input);
@@ -91,8 +119,8 @@ mod tests {
     fn damaged_samples_cause_no_panic() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let data = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../data");
-        let files =
-            ["register", "awkward", "forms"].into_iter().flat_map(|folder| data.join(folder).read_dir().unwrap());
+        let folders = ["register", "awkward", "forms", "../fuzz/seeds"];
+        let files = folders.into_iter().flat_map(|folder| data.join(folder).read_dir().unwrap());
         let mut samples: Vec<Vec<u8>> = files.filter_map(|file| std::fs::read(file.unwrap().path()).ok()).collect();
         samples.sort();
         assert!(samples.len() > 10);
@@ -105,6 +133,7 @@ mod tests {
             register(&bytes);
             small_tables(&bytes);
             zipped(&bytes);
+            zones(&bytes);
         }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use residex_methods::{Place, Settlement};
 use residex_tables::Fault;
+use residex_tables::cell::worn;
 use residex_tables::places::PlaceRow;
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
@@ -55,8 +56,8 @@ impl Places {
 
     /// The place with this code, or the only one that it could be after a spreadsheet.
     pub fn find(&self, code: &str) -> Option<Place> {
-        let worn = worn(code);
-        let fitting = self.0.iter().map(|place| place.code.as_str()).filter(|known| self::worn(known) == worn);
+        let wanted = worn(code);
+        let fitting = self.0.iter().map(|place| place.code.as_str()).filter(|known| worn(known) == wanted);
         Spellings::new(fitting).find(code).map(|code| self.exactly(code))
     }
 
@@ -69,12 +70,6 @@ impl Places {
 
 fn is_unknown(code: &str) -> bool {
     code.eq_ignore_ascii_case(UNKNOWN)
-}
-
-/// What is left of a code after a spreadsheet or a change of letter case.
-fn worn(code: &str) -> Cow<'_, str> {
-    let code = code.trim_start_matches('0');
-    if code.bytes().all(|byte| byte.is_ascii_digit()) { code.into() } else { code.to_lowercase().into() }
 }
 
 /// Finds codes that may have been damaged. Each code stands once, in the order of its worn form.

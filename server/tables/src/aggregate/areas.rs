@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use residex_methods::life::{group_of, start_of};
 
-use super::country::is_union;
+use super::country::{is_country, is_union};
 use super::labels::Part;
 use super::nesting::{self, Comparison, Label, Nest};
-use super::series::{Series, about_equal};
+use super::series::{Series, about_equal, are_single_years};
 use super::stratum::Stratum;
 use super::table::Table;
 use crate::notes::{each_of, listed, option};
@@ -15,12 +15,14 @@ use crate::{Fault, cell};
 
 /// How an area is known in both tables.
 fn worn(area: &str) -> String {
-    area.trim_start_matches('0').to_lowercase()
+    cell::worn(area).into_owned()
 }
 
 /// One measure's named areas, with their counts.
 pub(super) struct Areas {
     labels: Vec<Label>,
+    /// Where each label stands, by its worn form.
+    positions: BTreeMap<String, usize>,
     nests: Vec<Nest>,
 }
 
@@ -30,7 +32,7 @@ impl Areas {
         labels.iter_mut().for_each(|label| label.text = cell::code(label.text.as_bytes()).into_owned());
         let positions: BTreeMap<String, usize> = labels.iter().map(|label| label.text.clone()).zip(0..).collect();
         let open_age = all.iter().map(|series| series.open_age).min().unwrap_or(0);
-        let has_single_years = |series: &Series| series.ages.iter().any(|(age, _)| *age > 1 && age % 5 > 0);
+        let has_single_years = |series: &Series| are_single_years(series.ages.iter().map(|(age, _)| *age));
         let is_mixed = all.iter().any(|series| series.ages.len() > 15 && !has_single_years(series));
         let mut numbers = BTreeMap::new();
         let mut cells = BTreeMap::<(usize, u32), f64>::new();
@@ -55,12 +57,13 @@ impl Areas {
         }
         cells.into_iter().for_each(|((label, number), count)| labels[label].cells.push((number, count)));
         labels.retain(|label| !label.cells.is_empty());
-        Areas { nests: nesting::nests(&labels), labels }
+        let positions = labels.iter().map(|label| worn(&label.text)).zip(0..).collect();
+        Areas { nests: nesting::nests(&labels), positions, labels }
     }
 
     /// Whether these counts show that a total which another table's suggest is a coincidence.
     fn refutes(&self, other: &Areas, nest: &Nest) -> bool {
-        let own = |label: usize| self.labels.iter().position(|own| worn(&own.text) == worn(&other.labels[label].text));
+        let own = |label: usize| self.positions.get(&worn(&other.labels[label].text)).copied();
         let parts = nest.parts.iter().map(|&part| own(part)).collect::<Option<Vec<usize>>>();
         let compared =
             own(nest.whole).zip(parts).map(|(whole, parts)| Comparison::of(&self.labels, whole, &parts, 1.0, false));
@@ -125,8 +128,11 @@ impl Levels {
             table.warn(format!("{totals} is the sum of other areas, so it is read as their total and left out; {own_table} gives its own table"));
         }
         if !inside.is_empty() {
+            let by_code = inside.iter().find(|area| nesting::is_nuts(area));
+            let renamed = by_code.map(|code| option("map", &format!("area:{code}=area-{code}")));
+            let remedy = renamed.map(|map| format!("; if its code only looks so, give {map}")).unwrap_or_default();
             let inside = each_of(inside.iter().map(|area| &**area));
-            table.remark(format!("{inside} lies inside another area, and is not added to `all` again"));
+            table.remark(format!("{inside} lies inside another area, and is not added to `all` again{remedy}"));
         }
         if totals.is_empty() && inside.is_empty() {
             warn_of_a_likely_total(table, areas);
@@ -142,7 +148,10 @@ fn warn_of_a_likely_total(table: &mut Table, Areas { labels, .. }: &Areas) {
     };
     let others: Vec<usize> = (0..labels.len()).filter(|&label| label != largest).collect();
     let has_total = table.column("area").is_some_and(|areas| areas.labels().any(super::labels::is_total));
-    if others.len() > 1 && !has_total && Comparison::of(labels, largest, &others, 1.0, false).holds_the_parts() {
+    // Of two areas one is always the larger, so its name must speak too.
+    let is_only_country = (0..labels.len()).all(|label| is_country(&labels[label].text) == (label == largest));
+    let is_telling = others.len() > 1 || others.len() == 1 && is_only_country;
+    if is_telling && !has_total && Comparison::of(labels, largest, &others, 1.0, false).holds_the_parts() {
         let largest = listed([labels[largest].text.as_str()]);
         table.warn(format!("{largest} is larger than all other areas together; if it holds them, `all` counts them twice, so choose areas with --where"));
     }

@@ -37,6 +37,13 @@ pub(super) fn country(label: &str) -> String {
     }
 }
 
+/// A country by its English name or code, or by the name that its own office uses in the languages that are read.
+pub(super) fn is_country(label: &str) -> bool {
+    const OWN_NAMES: &str =
+        "eesti latvija lietuva suomi sverige riket norge danmark ísland deutschland österreich españa";
+    iso_code(label).is_some() || OWN_NAMES.split(' ').any(|name| words(label).first().is_some_and(|word| word == name))
+}
+
 /// A group of countries, such as `EU27_2020`, `EA19` or `OECD`.
 pub(super) fn is_union(label: &str) -> bool {
     let numbered = |start: &str| {

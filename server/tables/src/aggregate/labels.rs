@@ -46,6 +46,16 @@ pub(super) fn is_total(text: &str) -> bool {
     text == "_T" || text == "_t" || is_one_of(text, &WORDS)
 }
 
+/// The ranges of ICD-10 that Eurostat and the WHO write for all causes of death.
+pub(super) fn is_all_causes(text: &str) -> bool {
+    ["A-R_V-Y", "A00-Y89"].contains(&text)
+}
+
+/// Codes that mean a total in SDMX, but could be any label elsewhere.
+pub(super) fn is_sdmx_total(text: &str) -> bool {
+    ["T", "COMPLET", "W"].contains(&text)
+}
+
 pub(super) fn is_unknown(text: &str) -> bool {
     const WORDS: [&str; 2] = [
         "unknown unk ageunknown unknownage countyunknown notstated unspecified",

@@ -20,6 +20,8 @@ pub(super) struct Column {
     pub codes: Vec<u32>,
     /// The rows whose cell is merged with the one above.
     pub merged: Vec<usize>,
+    /// Where the file declares levels: by label, the one that holds it.
+    pub holders: HashMap<String, String>,
     known: HashMap<String, u32, foldhash::fast::RandomState>,
 }
 
@@ -44,6 +46,13 @@ impl Column {
         self.codes.push(code);
     }
 
+    /// A column with one row for each text, unless all are empty.
+    pub fn of_texts(name: &str, texts: impl Iterator<Item = String>) -> Option<Column> {
+        let mut column = Column::new(name);
+        texts.for_each(|text| column.push(&text));
+        column.labels.iter().any(|label| !label.is_empty()).then_some(column)
+    }
+
     pub fn text(&self, row: usize) -> &str {
         &self.labels[self.codes[row] as usize]
     }
@@ -57,6 +66,8 @@ impl Column {
         let mut column = Column { merged: self.merged.clone(), ..Column::new(&self.name) };
         let codes: Vec<u32> = self.labels().map(|label| column.code_of(label_for(label))).collect();
         codes.iter().zip(&self.padding).for_each(|(&code, &padding)| column.padding[code as usize] = padding);
+        let held = self.holders.iter().map(|(part, whole)| (label_for(part).to_owned(), label_for(whole).to_owned()));
+        column.holders = held.filter(|(part, whole)| part != whole).collect();
         column.codes = self.codes.iter().map(|&code| codes[code as usize]).collect();
         column
     }

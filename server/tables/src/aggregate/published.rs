@@ -71,7 +71,7 @@ impl Published {
     pub fn population(input: &Input) -> Result<Published, ReadError> {
         let optional = &[AREA, "settlement", YEAR, "person_years", "population|obs_value|value"];
         let values = ["population", "person_years"];
-        let table = Table::open(
+        let mut table = Table::open(
             input,
             Wanted {
                 flag: "population",
@@ -80,6 +80,18 @@ impl Published {
                 options: &input.options,
             },
         )?;
+        // With a year, a mean population is its person-years. With a span of years, only the title tells them apart.
+        let is_unnamed = table.column("population").is_some_and(|column| column.name == VALUE);
+        let is_exposure =
+            ["exposure", "person-years", "person years"].iter().any(|words| table.long.title().contains(words));
+        if is_unnamed
+            && is_exposure
+            && table.column("year").is_none()
+            && !input.options.columns.contains_key("population")
+        {
+            table.columns.rename("population", "person_years");
+            table.remark("the title says that the values are person-years".into());
+        }
         let measure = [Measure::PersonYears, Measure::Population]
             .into_iter()
             .find(|measure| table.column(measure.column()).is_some());

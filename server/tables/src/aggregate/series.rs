@@ -56,8 +56,12 @@ struct Shape<'a> {
     has_zeros: bool,
 }
 
-fn are_single_years(mut starts: impl Iterator<Item = u32>) -> bool {
-    starts.any(|start| start > 1 && start % 5 > 0)
+fn is_inside_a_group(age: u32) -> bool {
+    age > 1 && !age.is_multiple_of(5)
+}
+
+pub(super) fn are_single_years(mut starts: impl Iterator<Item = u32>) -> bool {
+    starts.any(is_inside_a_group)
 }
 
 pub(super) fn about_equal(total: f64, parts: f64) -> bool {
@@ -68,9 +72,8 @@ pub(super) fn about_equal(total: f64, parts: f64) -> bool {
 fn odd_bounds(counts: &Counts) -> Option<Fault> {
     let bare = counts.rows.iter().filter(|row| matches!(row.age, Age::From(_)));
     let starts: BTreeSet<u32> = bare.clone().filter_map(|row| row.age.start()).collect();
-    let is_odd = |start: &u32| *start > 1 && !start.is_multiple_of(5);
-    let odd = starts.iter().filter(|start| is_odd(start)).count();
-    let row = bare.into_iter().find(|row| row.age.start().as_ref().is_some_and(is_odd));
+    let odd = starts.iter().filter(|&&start| is_inside_a_group(start)).count();
+    let row = bare.into_iter().find(|row| row.age.start().is_some_and(is_inside_a_group));
     let row = row.filter(|_| starts.len() >= 8 && odd * 4 <= starts.len())?;
     let cause =
         format!("the ages are the bounds of groups, and a life table has none that starts at {}", row.age.start()?);

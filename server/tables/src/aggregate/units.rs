@@ -6,17 +6,19 @@ use crate::columns::header_key;
 use crate::notes::listed;
 use crate::{Fault, Flaw};
 
-const IN_THOUSANDS: [&str; 11] = [
+/// As they stand in a title whose colons have become commas.
+const IN_THOUSANDS: [&str; 12] = [
     "in thousands",
     "(thousands",
-    ": thousand",
+    ", thousand",
     "(1000)",
     "(1 000)",
     "('000",
     "1000 persons",
     "1 000 persons",
-    ": 1000",
+    ", 1000",
     ", tuhat",
+    "tuhandetes",
     ", tūkst",
 ];
 
@@ -86,7 +88,7 @@ impl Table {
 
     /// A title speaks of counts that have no header of their own, or of a population.
     fn read_title(&mut self) {
-        let title = self.long.title();
+        let title = self.long.title().replace(':', ",");
         let is_unnamed = |role: &str| {
             self.column(role).is_some_and(|column| ["value", "obsvalue"].contains(&&*header_key(&column.name)))
         };

@@ -246,6 +246,12 @@ pub fn may_be_an_id(text: &str) -> bool {
     text.bytes().filter(u8::is_ascii_digit).count() > 4
 }
 
+/// What is left of a code after a spreadsheet or a change of letter case.
+pub fn worn(code: &str) -> Cow<'_, str> {
+    let code = code.trim_start_matches('0');
+    if code.bytes().all(|byte| byte.is_ascii_digit()) { code.into() } else { code.to_lowercase().into() }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

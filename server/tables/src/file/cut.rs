@@ -9,7 +9,7 @@ use super::header::{HEAD_BYTES, Header, Judge};
 use super::records::{Dialect, LONG_LINE, composed};
 use super::source::Input;
 use super::workbook::{Workbook, choose_among};
-use crate::notes::shown;
+use crate::notes::{listed, shown};
 use crate::{Fault, Limits, ReadError};
 
 /// Whole records of valid UTF-8.
@@ -42,7 +42,7 @@ struct Cutter<'a> {
 /// How a file turned out to be saved.
 pub(crate) struct Saved {
     pub format: String,
-    /// That the encoding had to be guessed.
+    /// That the encoding had to be guessed, or that a number may have taken in a footnote mark.
     pub warning: Option<String>,
 }
 
@@ -60,7 +60,14 @@ pub(crate) fn cut(
     if container.is_workbook() {
         let mut workbook = Workbook::open(input, container)?;
         return match &workbook.sheets(input.options.sheet.as_deref(), judge)?[..] {
-            [sheet] => cut_sheet(input, container, &mut workbook, sheet, judge, sink),
+            read @ [sheet] => {
+                let mut saved = cut_sheet(input, container, &mut workbook, sheet, judge, sink)?;
+                let unread = workbook.sheets_but(read);
+                if !unread.is_empty() {
+                    saved.format += &format!(", and not {}", listed(unread.iter().map(String::as_str)));
+                }
+                Ok(saved)
+            }
             several => Err(several_sheets(several).into()),
         };
     }
@@ -91,7 +98,7 @@ pub(super) fn cut_sheet(
     let mut cutter = Cutter::new(input, judge, sink);
     workbook.as_csv(sheet, &mut |chunk| cutter.feed(chunk))?;
     cutter.finish()?;
-    Ok(Saved { format: format!("{}, sheet `{}`", container.describe(""), shown(sheet)), warning: None })
+    Ok(Saved { format: format!("{}, sheet `{}`", container.describe(""), shown(sheet)), warning: workbook.warning() })
 }
 
 /// All of a small file's text, and any warning about its encoding.
@@ -103,7 +110,8 @@ pub(crate) fn whole_text(input: &Input, container: Container) -> Result<(String,
             Ok(())
         })?;
         check_text(&text, 1, b'\n', false)?;
-        Ok(String::from_utf8_lossy(&composed(&text)).trim_start_matches('\u{feff}').to_owned())
+        let line_end = if text.contains(&b'\n') { "" } else { "\n" };
+        Ok(String::from_utf8_lossy(&composed(&text)).trim_start_matches('\u{feff}').replace('\r', line_end))
     })
 }
 

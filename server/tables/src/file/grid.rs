@@ -23,6 +23,8 @@ pub(crate) struct Grid {
     /// The filled cells of each line above the header.
     pub titles: Vec<Vec<String>>,
     pub sheet: Option<String>,
+    /// The sheets of its workbook that no table was read from.
+    pub unread_sheets: Vec<String>,
     /// `None` where the file holds numbers as numbers.
     pub delimiter: Option<u8>,
     pub format: String,
@@ -69,10 +71,11 @@ impl Grid {
         }
         let mut workbook = Workbook::open(&input.small(), container)?;
         let sheets = workbook.sheets(input.options.sheet.as_deref(), judge)?;
+        let unread = workbook.sheets_but(&sheets);
         let read = |sheet: String| {
             let mut grid = Grid::default();
             let saved = cut_sheet(input, container, &mut workbook, &sheet, judge, &mut grid)?;
-            Ok(Grid { sheet: Some(sheet), ..grid.saved(saved) })
+            Ok(Grid { sheet: Some(sheet), unread_sheets: unread.clone(), ..grid.saved(saved) })
         };
         sheets.into_iter().map(read).collect()
     }

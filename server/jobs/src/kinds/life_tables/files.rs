@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use residex_engine::{Attempt, Stop};
 use residex_frame::source::File;
 use residex_methods::life::{PopulationKind, stationary};
-use residex_tables::Fault;
 use residex_tables::aggregate::{ByAge, Counts, Measure, Part, Published, Series, Stratum, by_age};
+use residex_tables::{Fault, cell};
 
 use super::exposure::Stated;
-use super::{Observed, Period, years_in};
+use super::{Basis, Observed, Period, years_in};
 use crate::ledger::{Ledger, faulty};
 
 /// An area with this many deaths a year never has a year with none.
@@ -38,29 +38,31 @@ impl Files {
 
     /// The series of each measure in some years of one of the tables, and the first age of all. This is the last use
     /// of the tables, so their accounts go into the ledger.
-    fn series<const COUNT: usize>(
+    fn series(
         &self,
         mut tables: Vec<Published>,
-        wanted: [(usize, Measure, &BTreeSet<i32>); COUNT],
+        wanted: &[(usize, Measure, &BTreeSet<i32>)],
         ledger: &mut Ledger,
-    ) -> Result<([Vec<Series>; COUNT], u32), Stop> {
+    ) -> Result<ByAge, Stop> {
         let files = self.all();
         let mut counts: Vec<(usize, Counts)> = Vec::new();
-        for (at, measure, years) in wanted {
+        let mut faulty_table = None;
+        for &(at, measure, years) in wanted {
             // One table's faults are the same for both its measures.
-            if ledger.problems.is_empty() || at > 0 {
-                let years = Some(years).filter(|years| !years.is_empty());
-                counts.extend(
-                    ledger.unless_faulty(files[at], tables[at].counts(measure, years))?.map(|counts| (at, counts)),
-                );
+            if faulty_table == Some(at) {
+                continue;
+            }
+            let years = Some(years).filter(|years| !years.is_empty());
+            match ledger.unless_faulty(files[at], tables[at].counts(measure, years))? {
+                Some(read) => counts.push((at, read)),
+                None => faulty_table = Some(at),
             }
         }
         ledger.check_faults()?;
         let measures: Vec<_> = counts.iter().map(|(at, counts)| (*at, counts)).collect();
-        let ByAge { series: mut all, first_age } =
-            by_age(&mut tables, &measures).map_err(|(at, faults)| faulty(files[at], faults))?;
+        let by_age = by_age(&mut tables, &measures).map_err(|(at, faults)| faulty(files[at], faults))?;
         files.into_iter().zip(tables).for_each(|(file, table)| ledger.record_whole(file, table.close()));
-        Ok((std::array::from_fn(|at| std::mem::take(&mut all[at])), first_age))
+        Ok(by_age)
     }
 
     pub fn observe(&self, attempt: &Attempt, period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
@@ -81,7 +83,9 @@ impl Files {
         let counted: BTreeSet<i32> = reading.weights.keys().flatten().copied().collect();
         let title = tables[of_exposure].title();
         let wanted = [(0, Measure::Deaths, &years), (of_exposure, measure, &counted)];
-        let ([mut deaths, mut person_years], first_age) = self.series(tables, wanted, ledger)?;
+        let ByAge { mut series, first_age } = self.series(tables, &wanted, ledger)?;
+        let mut person_years = series.remove(1);
+        let mut deaths = series.remove(0);
 
         let exposure_file = self.all()[of_exposure];
         ledger.warnings.extend(
@@ -96,16 +100,8 @@ impl Files {
             check_years(&person_years, &counted, 0.0).map_err(|fault| faulty(exposure_file, fault))?;
             check_years(&deaths, &years, MANY_DEATHS).map_err(|fault| faulty(&self.deaths, fault))?;
         }
-        let years = years.into_iter().collect();
-        Ok(Observed {
-            deaths,
-            person_years,
-            years,
-            first_age,
-            from_rates: false,
-            reading: reading.kind,
-            basis: reading.basis,
-        })
+        let basis = Basis::Counts { kind: reading.kind, words: reading.basis };
+        Ok(Observed { deaths, person_years, years: years.into_iter().collect(), first_age, basis })
     }
 
     /// Rates become the deaths and person-years of a stationary population.
@@ -121,7 +117,8 @@ impl Files {
         if years.len() > 1 {
             return Err(Stop::Refused("rates of several years cannot be pooled; choose one year with --period".into()));
         }
-        let ([mut deaths], first_age) = self.series(tables, [(0, Measure::Rate, &years)], ledger)?;
+        let ByAge { mut series, first_age } = self.series(tables, &[(0, Measure::Rate, &years)], ledger)?;
+        let mut deaths = series.remove(0);
         let mut person_years = deaths.clone();
         for (deaths, lived) in deaths.iter_mut().zip(&mut person_years) {
             if let Some((age, rate)) = deaths.ages.iter().find(|&&(age, rate)| rate > if age < 80 { 1.0 } else { 10.0 })
@@ -139,16 +136,7 @@ impl Files {
                 lived.1 = years;
             }
         }
-        let years = years.into_iter().collect();
-        Ok(Observed {
-            deaths,
-            person_years,
-            years,
-            first_age,
-            from_rates: true,
-            reading: None,
-            basis: "not known, as the table is made from rates".into(),
-        })
+        Ok(Observed { deaths, person_years, years: years.into_iter().collect(), first_age, basis: Basis::Rates })
     }
 }
 
@@ -166,7 +154,7 @@ fn align(deaths: &mut Vec<Series>, person_years: &mut Vec<Series>, ledger: &mut 
             }
         }
     }
-    let worn = |series: &Series| series.stratum.area_name().trim_start_matches('0').to_lowercase();
+    let worn = |series: &Series| cell::worn(series.stratum.area_name()).into_owned();
     let mut spellings = BTreeMap::<String, BTreeSet<Part<_>>>::new();
     for series in &*person_years {
         spellings.entry(worn(series)).or_default().insert(series.stratum.area.clone());

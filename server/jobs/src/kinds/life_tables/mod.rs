@@ -53,12 +53,29 @@ struct Observed {
     /// The calendar years of the deaths, where the input says.
     years: Vec<i32>,
     first_age: u32,
-    /// The counts stand for rates, so they give no interval and cannot be pooled.
-    from_rates: bool,
-    /// How populations became person-years, if the input did not give those.
-    reading: Option<PopulationKind>,
-    /// The same in words.
-    basis: String,
+    basis: Basis,
+}
+
+/// Where the person-years come from.
+enum Basis {
+    /// They are counted, in the way that the words say. `kind` is what a population's rows were taken for.
+    Counts { kind: Option<PopulationKind>, words: String },
+    /// They stand for rates, so they give no interval and cannot be pooled.
+    Rates,
+}
+
+impl Basis {
+    fn is_rates(&self) -> bool {
+        matches!(self, Basis::Rates)
+    }
+
+    fn population_kind(&self) -> Option<PopulationKind> {
+        if let Basis::Counts { kind, .. } = self { *kind } else { None }
+    }
+
+    fn words(&self) -> &str {
+        if let Basis::Counts { words, .. } = self { words } else { "not known, as the table is made from rates" }
+    }
 }
 
 impl Kind for LifeTables {
@@ -160,8 +177,8 @@ impl Kind for LifeTables {
             "first_age": observed.first_age,
             "open_age": open_age,
             "closeout": self.closeout.name(),
-            "population_kind": observed.reading.map(PopulationKind::name),
-            "person_years": observed.basis,
+            "population_kind": observed.basis.population_kind().map(PopulationKind::name),
+            "person_years": observed.basis.words(),
             "undercount": undercount,
         });
         let mut out = Publication::new(attempt, ledger, parameters);

@@ -71,7 +71,8 @@ pub fn notes(table: &Table) -> Vec<String> {
 fn summary<'a>(observed: &Observed, tables: &'a [Table]) -> ResultTable<'a> {
     let header = "area,settlement,sex,deaths,person_years,open_age,closeout,e0,e0_lower,e0_upper,note";
     let mut result = ResultTable::new("summary", header);
-    let reading = observed.reading.map(|kind: PopulationKind| format!("population read as {}", kind.name()));
+    let reading =
+        observed.basis.population_kind().map(|kind: PopulationKind| format!("population read as {}", kind.name()));
     for table in tables {
         let life = table.life.as_ref().ok();
         let birth = life.map(|life| life.rows[0]).filter(|first| first.age == 0);
@@ -125,7 +126,7 @@ pub fn in_brackets(interval: Option<[f64; 2]>, dash: char) -> String {
 }
 
 fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]) {
-    let interval = if observed.from_rates { "" } else { ", with its 95% interval" };
+    let interval = if observed.basis.is_rates() { "" } else { ", with its 95% interval" };
     out.say(format!("Life expectancy at {}{}{interval}", first_age(observed.first_age), period(observed)));
     let areas = by_area(tables);
     let sexes: Vec<&str> = areas[0].iter().map(|table| table.sex_name()).collect();
@@ -147,7 +148,7 @@ fn say_expectancies(out: &mut Publication, observed: &Observed, tables: &[Table]
     if areas.len() > AREAS_SHOWN {
         out.say(format!("… and {} more areas in summary.csv", areas.len() - AREAS_SHOWN));
     }
-    out.say(format!("Person-years are {}.", observed.basis));
+    out.say(format!("Person-years are {}.", observed.basis.words()));
     for (table, life) in areas[0]
         .iter()
         .filter(|table| table.area == ALL_AREAS)

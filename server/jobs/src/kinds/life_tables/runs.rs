@@ -6,7 +6,7 @@ use residex_methods::Sex;
 use residex_methods::tally::Cells;
 use residex_tables::aggregate::{Part, Series, Stratum};
 
-use super::{Observed, Period, years_in};
+use super::{Basis, Observed, Period, years_in};
 use crate::ledger::Ledger;
 use crate::outcome::Earlier;
 use crate::population::Run;
@@ -53,14 +53,6 @@ pub fn observe(attempt: &Attempt, jobs: &[String], period: &Period, ledger: &mut
         person_years.extend([&run.counts.start, &run.counts.end].into_iter().flat_map(|cells| series(run, cells, 0.5)));
         ledger.warnings.extend(warnings.iter().map(|warning| format!("the run for {}: {warning}", run.year)));
     }
-    let basis = "the mean of each run's population at its start and end".into();
-    Ok(Observed {
-        deaths,
-        person_years,
-        years: years.into_iter().collect(),
-        first_age: 0,
-        from_rates: false,
-        reading: None,
-        basis,
-    })
+    let basis = Basis::Counts { kind: None, words: "the mean of each run's population at its start and end".into() };
+    Ok(Observed { deaths, person_years, years: years.into_iter().collect(), first_age: 0, basis })
 }

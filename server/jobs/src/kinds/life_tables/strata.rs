@@ -53,7 +53,7 @@ pub fn tables(observed: &Observed, open_age: u32, closeout: Closeout) -> Vec<Tab
     let mut pooled = BTreeMap::<(&str, &'static str, Option<Sex>), Experience>::new();
     for (stratum, data) in &strata {
         let own_settlement = stratum.settlement.known().map(|settlement| settlement.name());
-        if observed.from_rates {
+        if observed.basis.is_rates() {
             pooled.insert(
                 (stratum.area_name(), own_settlement.unwrap_or(ALL_SETTLEMENTS), stratum.sex.known().copied()),
                 *data,
@@ -71,8 +71,8 @@ pub fn tables(observed: &Observed, open_age: u32, closeout: Closeout) -> Vec<Tab
     }
     let table = |((area, settlement, sex), data): ((&str, _, _), _)| {
         let mut life = LifeTable::new(&data, sex, open_age, closeout);
-        life.iter_mut().for_each(|life| life.notes.retain(|note| !observed.from_rates || *note != Note::Small));
-        Table { area: area.to_owned(), settlement, sex, life, data, has_counts: !observed.from_rates }
+        life.iter_mut().for_each(|life| life.notes.retain(|note| !observed.basis.is_rates() || *note != Note::Small));
+        Table { area: area.to_owned(), settlement, sex, life, data, has_counts: !observed.basis.is_rates() }
     };
     pooled.into_iter().map(table).collect()
 }

@@ -7,7 +7,7 @@ mod parts;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::labels::{is_total, words};
+use super::labels::{is_all_causes, is_sdmx_total, is_total, words};
 use super::nesting::{self, Comparison, Label, Nest};
 use super::table::Table;
 use crate::Flaw;
@@ -48,7 +48,7 @@ fn cell_numbers(table: &Table, counts: &[Keyed], columns: &[usize]) -> Vec<u32> 
 
 fn is_named_total(table: &Table, at: usize, label: &str) -> bool {
     let has_codes = table.long.is_sdmx || header_key(&table.long.columns[at].name) == "sex";
-    is_total(label) || ["A-R_V-Y", "A00-Y89"].contains(&label) || has_codes && matches!(label, "T" | "COMPLET" | "W")
+    is_total(label) || is_all_causes(label) || has_codes && is_sdmx_total(label)
 }
 
 /// The fewest columns that tell the counts apart, the one with the most labels first. Of a code and its label, the

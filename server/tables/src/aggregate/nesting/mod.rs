@@ -4,6 +4,7 @@ mod span;
 mod structure;
 
 use span::Span;
+pub(super) use structure::is_nuts;
 
 use super::long::Long;
 
@@ -27,6 +28,8 @@ pub(super) struct Label {
     /// From a column beside it, or else its first word.
     pub code: String,
     pub indent: usize,
+    /// The text of the label that the file declares to hold it.
+    pub holder: Option<String>,
     /// By the number of the cell. A missing count is NaN.
     pub cells: Vec<(u32, f64)>,
 }
@@ -44,9 +47,9 @@ impl Label {
             let first_word = text.split([' ', ':']).next().unwrap_or_default();
             let marks = text.chars().take_while(|c| ".->…".contains(*c)).count();
             let spaces = if is_aligned { 0 } else { column.padding[number].0 };
-            let code =
-                codes.as_ref().filter(|_| !structure::is_nuts(first_word)).map_or(first_word, |codes| codes[number]);
-            Label { text: text.clone(), code: code.to_owned(), indent: spaces + marks, cells: Vec::new() }
+            let code = codes.as_ref().filter(|_| !is_nuts(first_word)).map_or(first_word, |codes| codes[number]);
+            let holder = column.holders.get(text).cloned();
+            Label { text: text.clone(), code: code.to_owned(), indent: spaces + marks, holder, cells: Vec::new() }
         };
         column.labels.iter().enumerate().map(label).collect()
     }

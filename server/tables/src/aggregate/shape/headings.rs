@@ -25,10 +25,18 @@ pub(super) struct Heading {
     pub rest: String,
 }
 
+/// A word without its footnote mark, and a year without the letter that calls it provisional or revised.
+fn unmarked(word: &str) -> &str {
+    let word = word.trim_end_matches(['*', '†', '¹', '²', '³', '⁴', '⁾']);
+    word.strip_suffix(['p', 'r']).filter(|year| year_in(year).is_some()).unwrap_or(word)
+}
+
 impl Heading {
     fn add(&mut self, text: &str, options: &ReadOptions) {
         let translated = |text| mapped(text, &["sex", "age", "year"], options);
-        let mut words: Vec<&str> = translated(text).split([' ', '_']).filter(|word| !word.is_empty()).collect();
+        let text = translated(text);
+        let noted = text.split(" [note").next().unwrap_or(text);
+        let mut words: Vec<&str> = noted.split([' ', '_']).map(unmarked).filter(|word| !word.is_empty()).collect();
         if let Some(at) = words.iter().rposition(|word| year_in(word).is_some()) {
             self.year = year_in(words.remove(at));
         }

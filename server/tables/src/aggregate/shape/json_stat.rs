@@ -37,6 +37,19 @@ struct Category {
     index: Option<Index>,
     #[serde(default)]
     label: BTreeMap<String, String>,
+    #[serde(default)]
+    child: BTreeMap<String, Vec<String>>,
+    #[serde(default)]
+    unit: BTreeMap<String, Unit>,
+}
+
+/// The standard leaves most of its fields to the publisher.
+#[derive(Deserialize)]
+struct Unit {
+    base: Option<String>,
+    label: Option<String>,
+    symbol: Option<String>,
+    multiplier: Option<serde_json::Number>,
 }
 
 #[derive(Deserialize)]
@@ -125,7 +138,7 @@ fn not_json_stat(reason: impl fmt::Display) -> Fault {
 }
 
 impl Category {
-    /// The column of labels, and that of codes if they differ.
+    /// The column of labels, that of codes if they differ, and those of any units.
     fn columns(&self, name: &str) -> Result<Vec<Column>, Fault> {
         let codes: Vec<&String> = match &self.index {
             Some(Index::InOrder(codes)) => codes.iter().collect(),
@@ -138,11 +151,22 @@ impl Category {
             None => return Err(not_json_stat("a dimension has no index")),
         };
         let mut columns = vec![Column::new(name), Column::new(format!("{name} code"))];
-        for code in codes {
+        for &code in &codes {
             columns[0].push(self.label.get(code).unwrap_or(code));
             columns[1].push(code);
         }
         columns.dedup_by(|codes, labels| codes.labels == labels.labels);
+        let label = |code: &String| self.label.get(code).unwrap_or(code).trim().to_owned();
+        let held =
+            self.child.iter().flat_map(|(whole, parts)| parts.iter().map(move |part| (label(part), label(whole))));
+        columns[0].holders = held.filter(|(part, whole)| part != whole).collect();
+        let of_units = |name: &str, text: fn(&Unit) -> Option<String>| {
+            Column::of_texts(name, codes.iter().map(|code| self.unit.get(*code).and_then(text).unwrap_or_default()))
+        };
+        columns.extend(of_units("unit", |unit| unit.label.clone().or(unit.base.clone()).or(unit.symbol.clone())));
+        columns.extend(of_units("unit_mult", |unit| {
+            unit.multiplier.as_ref().map(ToString::to_string).filter(|power| power != "0")
+        }));
         Ok(columns)
     }
 }

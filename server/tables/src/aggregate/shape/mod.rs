@@ -57,6 +57,7 @@ pub(super) fn read(input: &Input, wanted: Wanted) -> Result<Long, ReadError> {
     let head = if is_text { container.start(input, HEAD_BYTES)? } else { Vec::new() };
     // Dropping what is not ASCII lets the same tests serve for UTF-16, and with a byte-order mark.
     let head: String = head.into_iter().filter(|byte| (1..128).contains(byte)).map(char::from).collect();
+    let head = if head.contains('\n') { head } else { head.replace('\r', "\n") };
     let (form, read): (&str, TextReader) = match head.trim_start() {
         json if json.starts_with('{') => ("JSON-stat", |text, _| json_stat::read(text)),
         text if px::starts(text) => ("PC-Axis", |text, _| px::read(text)),

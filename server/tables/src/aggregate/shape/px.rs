@@ -77,25 +77,40 @@ pub(super) fn read(text: &str) -> Result<Long, ReadError> {
         keywords.get(&(keyword, variable.to_owned())).into_iter().flat_map(|list| texts(list))
     };
     let mut dimensions = Vec::new();
+    let mut has_units = false;
     for variable in list("STUB", "").chain(list("HEADING", "")).take(Limits::COLUMNS + 1) {
         let column = |keyword, name: String| {
             let mut column = Column::new(name);
             list(keyword, &variable).take(Limits::COUNTS + 1).for_each(|label| column.push(&label));
             column
         };
-        let labels = column("VALUES", variable.clone());
+        let mut labels = column("VALUES", variable.clone());
         if labels.codes.is_empty() {
             return Err(Fault::new(format!("the variable {} has no VALUES", listed([&*variable])), REMEDY).into());
         }
         let codes =
             Some(column("CODES", format!("{variable} code"))).filter(|codes| codes.codes.len() == labels.codes.len());
-        dimensions.push([labels].into_iter().chain(codes).collect());
+        if let Some(total) = list("ELIMINATION", &variable).next().filter(|total| labels.labels.contains(total)) {
+            let parts = labels.labels.iter().filter(|label| **label != total);
+            labels.holders = parts.map(|part| (part.clone(), total.clone())).collect();
+        }
+        let is_contents = list("CONTVARIABLE", "").any(|name| name == variable);
+        let own_unit = |row: usize| list("UNITS", labels.text(row)).collect();
+        let units = is_contents.then(|| Column::of_texts("unit", (0..labels.codes.len()).map(own_unit))).flatten();
+        has_units |= units.is_some();
+        dimensions.push([labels].into_iter().chain(codes).chain(units).collect());
         Long::check_room(dimensions.iter().map(|columns: &Vec<Column>| columns[0].codes.len()).sum(), 1)?;
     }
     let mut long = Long::of_cube(dimensions)?;
     long.titles =
         ["TITLE", "DESCRIPTION", "CONTENTS", "REFPERIOD"].into_iter().flat_map(|keyword| list(keyword, "")).collect();
-    long.titles.extend(list("UNITS", "").map(|unit| format!("units: {unit}")));
+    long.titles.extend(list("UNITS", "").filter(|_| !has_units).map(|unit| format!("units: {unit}")));
+    let is_of_a_break = |((keyword, _), note): (&(&str, String), &&str)| {
+        keyword.contains("NOTE") && note.to_lowercase().contains("break")
+    };
+    if keywords.iter().any(is_of_a_break) {
+        long.notes.warnings.push("a note in the file speaks of a break in the series, and notes are not read".into());
+    }
     read_counts(&mut long, data, text[..text.len() - data.len()].matches('\n').count() as u32 + 1)?;
     Ok(long)
 }

@@ -8,18 +8,35 @@ use crate::ReadError;
 use crate::aggregate::labels::{self, words, year_in};
 use crate::aggregate::long::{Column, Long};
 use crate::file::{Grid, several_sheets};
+use crate::notes::listed;
+
+/// The column and the label that a sheet's name, or the end of a title, gives if it is a sex or a year.
+fn sex_or_year(text: &str, wanted: Wanted) -> Option<(String, String)> {
+    let text = mapped(text.trim(), &["sex"], wanted.options);
+    let text = if text.eq_ignore_ascii_case("persons") { "total" } else { text };
+    let is_sex = text.starts_with(char::is_alphabetic) && labels::sex(text).is_ok();
+    let year = || year_in(text).map(|year| ("year".to_owned(), year.to_string()));
+    is_sex.then(|| ("sex".to_owned(), text.to_owned())).or_else(year)
+}
 
 /// By the name of a column, its label for every row of a sheet. Titles give that as in `Sex, Males`.
 fn facts(grid: &Grid, wanted: Wanted) -> BTreeMap<String, String> {
-    let mut facts = BTreeMap::new();
-    if let Some(sheet) = &grid.sheet {
-        let name = mapped(sheet, &["sex"], wanted.options);
-        let is_sex = name.starts_with(char::is_alphabetic) && labels::sex(name).is_ok();
-        facts.extend(is_sex.then(|| ("sex".to_owned(), name.to_owned())));
-        facts.extend(year_in(name).map(|year| ("year".to_owned(), year.to_string())));
-    }
+    let mut facts = BTreeMap::from_iter(grid.sheet.as_ref().and_then(|sheet| sex_or_year(sheet, wanted)));
     for title in &grid.titles {
-        let [name, label] = &title[..] else { continue };
+        let whole = title.join(",");
+        let names_counts = |name: &String| wanted.first_value(std::slice::from_ref(name)).is_some();
+        let named = match &title[..] {
+            [name, label] if !names_counts(name) => Some((name, label)),
+            _ => None,
+        };
+        let Some((name, label)) = named else {
+            // As in `Table 2: Deaths, males`. A title that ends in a total need not mean both sexes.
+            let end = whole.rsplit_once(',').and_then(|(_, end)| sex_or_year(end, wanted));
+            if let Some((name, label)) = end.filter(|(_, label)| !labels::is_total(label)) {
+                facts.entry(name).or_insert(label);
+            }
+            continue;
+        };
         let standard = match words(name).first().map(String::as_str) {
             Some("geopolitical") => "geo",
             Some("time") if year_in(label).is_some() => "year",
@@ -33,6 +50,21 @@ fn facts(grid: &Grid, wanted: Wanted) -> BTreeMap<String, String> {
     facts
 }
 
+/// A sheet that is named like those which are read would be a part of the table.
+fn tell_of_unread(long: &mut Long, read: &[String], unread: &[String], wanted: Wanted) {
+    let kind = |sheet: &String| sex_or_year(sheet, wanted).map(|(kind, _)| kind);
+    let is_alike = |sheet: &&String| kind(sheet).is_some() && read.iter().any(|own| kind(own) == kind(sheet));
+    let alike: Vec<&str> = unread.iter().filter(is_alike).map(String::as_str).collect();
+    if !alike.is_empty() && wanted.options.sheet.is_none() {
+        long.notes.warnings.push(format!(
+            "the sheet {} is not read, as it is hidden or has other columns; if it is a part of the table, make it like the others",
+            listed(alike)
+        ));
+    } else if !unread.is_empty() {
+        long.notes.remarks.push(format!("these sheets are not read: {}", listed(unread.iter().map(String::as_str))));
+    }
+}
+
 /// Several sheets are one table if they have the same columns, and their names or titles tell them apart.
 pub(super) fn stacked(
     grids: Vec<Grid>,
@@ -40,6 +72,7 @@ pub(super) fn stacked(
     turn_long: fn(Grid, Wanted) -> Result<Long, ReadError>,
 ) -> Result<Long, ReadError> {
     let names: Vec<String> = grids.iter().filter_map(|grid| grid.sheet.clone()).collect();
+    let unread = grids[0].unread_sheets.clone();
     let facts: Vec<_> = grids.iter().map(|grid| facts(grid, wanted)).collect();
     let in_all = facts[0].keys().filter(|name| facts.iter().all(|of_sheet| of_sheet.contains_key(*name)));
     let varies = |name: &String| facts.iter().any(|of_sheet| of_sheet[name] != facts[0][name]);
@@ -72,8 +105,9 @@ pub(super) fn stacked(
     }
     let mut whole = whole.unwrap_or_default();
     if names.len() > 1 {
-        whole.notes.format += &format!(" and {} more", names.len() - 1);
+        whole.notes.format += &format!(" and {}", listed(names[1..].iter().map(String::as_str)));
     }
+    tell_of_unread(&mut whole, &names, &unread, wanted);
     Ok(whole)
 }
 

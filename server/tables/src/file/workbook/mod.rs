@@ -1,11 +1,12 @@
 //! Reads a workbook's sheets as CSV.
 
 mod lines;
+mod xls;
 
 use std::io::Read;
 use std::ops::ControlFlow;
 
-use calamine::{Data, DataRef, Reader, SheetType, SheetVisible, Xls, Xlsx};
+use calamine::{Data, DataRef, Reader, Sheet, SheetType, SheetVisible, Xls, Xlsx};
 use lines::{DAMAGED, Lines};
 use zip::ZipArchive;
 
@@ -20,13 +21,28 @@ use crate::{Fault, Limits, ReadError};
 /// Everything but an xlsx file's sheets is held in memory, the workbook's shared texts above all.
 const HELD_BYTES: u64 = 128 << 20;
 
-/// Unpacks the archive without keeping it, since the sizes that it declares may be false.
-fn check_size(stream: &Stream, limit: u64) -> Result<(), ReadError> {
+/// Whether some text has a digit and then a raised one. The reader joins them, so that 29¹ becomes 291.
+fn has_raised_digit(xml: &[u8]) -> bool {
+    use memchr::memmem::{find, find_iter, rfind};
+    find_iter(xml, b"\"superscript\"").any(|at| {
+        let before = &xml[at.saturating_sub(1000)..at];
+        let after = &xml[at..xml.len().min(at + 1000)];
+        let plain = rfind(before, b"</t></r>").filter(|&end| find(&before[end..], b"</si>").is_none());
+        let last_of = |text: &[u8]| text.last().is_some_and(u8::is_ascii_digit);
+        plain.is_some_and(|end| last_of(&before[..end]))
+            && find(after, b"</t>").is_some_and(|end| last_of(&after[..end]))
+    })
+}
+
+/// Unpacks the archive without keeping it, since the sizes that it declares may be false. Says whether it
+/// [has a raised digit](has_raised_digit).
+fn survey(stream: &Stream, limit: u64) -> Result<bool, ReadError> {
     let mut archive = stream.guard(DAMAGED, || ZipArchive::new(stream.clone()))?;
     if archive.decompressed_size().is_some_and(|declared| declared > u128::from(limit)) {
         return Err(too_large(limit).into());
     }
     let (mut unpacked, mut held, mut chunk) = (0, 0, Vec::new());
+    let mut has_marks = false;
     for index in 0..archive.len() {
         let mut part = stream.guard(DAMAGED, || archive.by_index(index))?;
         let name = String::from_utf8_lossy(part.name_raw()).to_lowercase();
@@ -47,10 +63,11 @@ fn check_size(stream: &Stream, limit: u64) -> Result<(), ReadError> {
             if chunk.len() == Limits::LINE_BYTES && !chunk.contains(&b'<') {
                 return Err(Fault::new(LONG_LINE.cause, "check the workbook for a cell with that much text").into());
             }
+            has_marks |= has_raised_digit(&chunk);
             chunk.clear();
         }
     }
-    Ok(())
+    Ok(has_marks)
 }
 
 enum Book {
@@ -65,6 +82,7 @@ pub(super) struct Workbook {
     /// What its sheets may still unpack to. Every cell can repeat one long shared text.
     room: u64,
     limit: u64,
+    has_marks: bool,
 }
 
 type Visit<'a> = dyn FnMut(&[u8]) -> Result<ControlFlow<()>, ReadError> + 'a;
@@ -117,18 +135,31 @@ impl Workbook {
     pub fn open(input: &Input, container: Container) -> Result<Workbook, ReadError> {
         let stream = Stream::new(&input.source);
         let limit = input.limits.unpacked_bytes;
+        let has_marks = container != Container::Xls && survey(&stream, limit)?;
         let book = if container == Container::Xls {
-            if stream.size() > limit.min(Limits::SMALL_TABLE_BYTES) {
-                return Err(
-                    Fault::new("the xls file is larger than the limit of 32 MiB", "save it as xlsx or CSV").into()
-                );
-            }
-            Book::Xls(stream.guard(DAMAGED, || Xls::new(stream.clone()))?.into())
+            Book::Xls(xls::open(&stream, limit)?.into())
         } else {
-            check_size(&stream, limit)?;
             Book::Xlsx(stream.guard(DAMAGED, || Xlsx::new(stream.clone()))?.into())
         };
-        Ok(Workbook { stream, book, room: limit, limit })
+        Ok(Workbook { stream, book, room: limit, limit, has_marks })
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let warning = "a number has a raised footnote mark, which is read as its last digit; remove the mark";
+        self.has_marks.then(|| warning.into())
+    }
+
+    fn worksheets(&self) -> impl Iterator<Item = &Sheet> {
+        let sheets = match &self.book {
+            Book::Xlsx(book) => book.sheets_metadata(),
+            Book::Xls(book) => book.sheets_metadata(),
+        };
+        sheets.iter().filter(|sheet| sheet.typ == SheetType::WorkSheet)
+    }
+
+    /// The names of all other sheets, the hidden ones too.
+    pub fn sheets_but(&self, read: &[String]) -> Vec<String> {
+        self.worksheets().map(|sheet| sheet.name.clone()).filter(|name| !read.contains(name)).collect()
     }
 
     fn text(&mut self, sheet: &str, visit: &mut Visit) -> Result<(), ReadError> {
@@ -160,14 +191,8 @@ impl Workbook {
 
     /// The sheet that was asked for, or else those that have the table's columns, or else those that have the most.
     pub fn sheets(&mut self, asked: Option<&str>, judge: &Judge) -> Result<Vec<String>, ReadError> {
-        let mut sheets = match &self.book {
-            Book::Xlsx(book) => book.sheets_metadata().to_vec(),
-            Book::Xls(book) => book.sheets_metadata().to_vec(),
-        };
-        sheets.retain(|sheet| {
-            sheet.typ == SheetType::WorkSheet && (asked.is_some() || sheet.visible == SheetVisible::Visible)
-        });
-        let names: Vec<String> = sheets.into_iter().map(|sheet| sheet.name).collect();
+        let sheets = self.worksheets().filter(|sheet| asked.is_some() || sheet.visible == SheetVisible::Visible);
+        let names: Vec<String> = sheets.map(|sheet| sheet.name.clone()).collect();
         if let Some(asked) = asked {
             let found = names.iter().find(|name| name.to_lowercase() == asked.to_lowercase()).cloned();
             return Ok(vec![found.ok_or_else(|| choose_among("the workbook has no sheet of that name", &names))?]);
