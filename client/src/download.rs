@@ -4,60 +4,74 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use residex_proto::v1::{DownloadResultRequest, Job, ResultFile};
+use tempfile::NamedTempFile;
 use tonic::Status;
 
+use crate::folder::{Cleared, MANIFEST, ResultFolder, stays_inside};
 use crate::{Client, Error};
 
+/// What a save has done.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Saved {
+    pub paths: Vec<PathBuf>,
+    /// Where the folder held results before.
+    pub cleared: Option<Cleared>,
+}
+
 impl Client {
-    /// Saves a job's results in a folder, and returns their paths. Personal data is left out unless `with_persons`.
-    ///
-    /// No file appears until every one has arrived whole.
+    /// [`save_in`](Self::save_in), for those who need only the paths.
     pub async fn save_results(&self, job: &Job, folder: &Path, with_persons: bool) -> Result<Vec<PathBuf>, Error> {
-        let no_results = || {
-            Error::Refused(Status::failed_precondition(format!(
-                "job {} has not succeeded, so it has no results",
-                job.id
-            )))
-        };
-        let files =
-            job.outcome.as_ref().ok_or_else(no_results)?.files.iter().filter(|file| with_persons || !file.person_level);
-        std::fs::create_dir_all(folder).map_err(Error::file("create", folder))?;
-        let downloads = files.map(|file| self.persist(move || self.download(&job.id, file, folder)));
-        let arrived = futures::future::try_join_all(downloads).await?;
-        let keep = |(temporary, path): (tempfile::NamedTempFile, PathBuf)| {
-            temporary.persist(&path).map_err(|failed| Error::file("write", &path)(failed.error)).map(|_| path)
-        };
-        arrived.into_iter().map(keep).collect()
+        Ok(self.save_in(job, &ResultFolder::new(folder), with_persons).await?.paths)
     }
 
-    async fn download(
-        &self,
-        job: &str,
-        file: &ResultFile,
-        folder: &Path,
-    ) -> Result<(tempfile::NamedTempFile, PathBuf), Error> {
-        if Path::new(&file.name).file_name() != Some(file.name.as_ref()) {
-            return Err(Error::Refused(Status::internal("the server named a result with a path")));
+    /// Saves a job's results in place of those that the folder holds. Personal data is left out unless `with_persons`.
+    ///
+    /// Nothing changes until every file has arrived whole, and the manifest appears last.
+    pub async fn save_in(&self, job: &Job, folder: &ResultFolder, with_persons: bool) -> Result<Saved, Error> {
+        let no_results =
+            || Status::failed_precondition(format!("job {} has not succeeded, so it has no results", job.id));
+        let outcome = job.outcome.as_ref().ok_or_else(no_results)?;
+        let mut files: Vec<&ResultFile> =
+            outcome.files.iter().filter(|file| with_persons || !file.person_level).collect();
+        files.sort_by_key(|file| file.name == MANIFEST);
+        let _lock = folder.enter().map_err(Error::file("create", folder.path()))?;
+        let downloads = files.iter().map(|file| self.persist(move || self.download(&job.id, file, folder)));
+        let arrived = futures::future::try_join_all(downloads).await?;
+
+        folder.mark_incomplete(&[])?;
+        let cleared = Some(folder.remove_listed()?).filter(|cleared| !cleared.job.is_empty());
+        folder.mark_incomplete(&files)?;
+        let mut paths = Vec::new();
+        for (file, part) in files.iter().zip(arrived) {
+            let path = folder.path().join(&file.name);
+            let keep = || {
+                path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+                part.persist(&path).map_err(|failed| failed.error)
+            };
+            keep().map_err(Error::file("write", &path))?;
+            paths.push(path);
         }
-        let path = folder.join(&file.name);
-        let unwritable = Error::file("write", &path);
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(if file.person_level {
-            0o600
-        } else {
-            0o666
-        }));
-        let (mut temporary, mut hasher) = (builder.tempfile_in(folder).map_err(&unwritable)?, blake3::Hasher::new());
+        folder.mark_complete()?;
+        Ok(Saved { paths, cleared })
+    }
+
+    async fn download(&self, job: &str, file: &ResultFile, folder: &ResultFolder) -> Result<NamedTempFile, Error> {
+        if !stays_inside(&file.name) {
+            return Err(Error::Refused(Status::internal("the server named a result outside the folder")));
+        }
+        let unwritable = Error::file("write", &folder.path().join(&file.name));
+        let mut part = folder.part(file.person_level).map_err(&unwritable)?;
+        let mut hasher = blake3::Hasher::new();
         let request = DownloadResultRequest { job: job.into(), name: file.name.clone() };
-        let mut parts = self.jobs().download_result(request).await?.into_inner();
-        while let Some(part) = parts.message().await? {
-            hasher.update(&part.chunk);
-            temporary.write_all(&part.chunk).map_err(&unwritable)?;
+        let mut messages = self.jobs().download_result(request).await?.into_inner();
+        while let Some(message) = messages.message().await? {
+            hasher.update(&message.chunk);
+            part.write_all(&message.chunk).map_err(&unwritable)?;
         }
         if hasher.finalize().to_string() != file.hash {
             return Err(Error::Unreachable(format!("{} did not arrive whole", file.name)));
         }
-        Ok((temporary, path))
+        Ok(part)
     }
 }

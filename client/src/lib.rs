@@ -15,6 +15,7 @@ mod connection;
 mod credentials;
 mod download;
 mod error;
+mod folder;
 mod jobs;
 mod parts;
 mod schedules;
@@ -22,7 +23,9 @@ mod upload;
 
 pub use connection::Client;
 pub use credentials::Credentials;
+pub use download::Saved;
 pub use error::Error;
+pub use folder::{Cleared, ResultFolder};
 pub use jobs::Update;
 pub use parts::ParquetFolder;
 pub use residex_proto::v1;

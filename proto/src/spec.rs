@@ -70,6 +70,17 @@ impl InputFile {
     }
 }
 
+impl v1::DeliveryCheck {
+    pub fn all() -> impl Iterator<Item = v1::DeliveryCheck> {
+        (1..).map_while(|number| v1::DeliveryCheck::try_from(number).ok())
+    }
+
+    /// As `--accept` and the results write it.
+    pub fn name(self) -> String {
+        self.as_str_name().trim_start_matches("DELIVERY_CHECK_").to_lowercase().replace('_', "-")
+    }
+}
+
 impl PlanStep {
     /// `2016/final`, or the name alone if the step has no year. It is also the step's folder of results.
     pub fn label(&self) -> String {

@@ -6,7 +6,7 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use residex_methods::index::Path;
-use residex_queue::{Job, Lease, QueueError, Report, Work, Worker};
+use residex_queue::{Lease, Lineage, QueueError, Report, Work, Worker};
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
@@ -160,17 +160,18 @@ async fn keep(node: &Node, lease: &Lease, abandoned: &CancellationToken) {
 }
 
 /// The jobs that a job builds on, and those that they build on: calibration reads the run behind its migration job.
-async fn related(node: &Node, job: &Job) -> Result<BTreeMap<String, Job>, QueueError> {
-    let (mut related, mut wanted) = (BTreeMap::new(), job.submission.builds_on.clone());
-    wanted.extend(job.children.iter().map(|child| child.id));
+async fn add_relations(node: &Node, attempt: &mut Attempt) -> Result<(), QueueError> {
+    let mut wanted = attempt.job.submission.builds_on.clone();
+    wanted.extend(attempt.job.children.iter().map(|child| child.id));
     for _ in 0..2 {
         for id in std::mem::take(&mut wanted) {
             let Some(earlier) = node.queue.find(id).await? else { continue };
             wanted.extend(&earlier.submission.builds_on);
-            related.insert(id.to_string(), earlier);
+            attempt.related.insert(id.to_string(), earlier);
         }
     }
-    Ok(related)
+    attempt.replaced_inputs = Lineage::default().standing(&node.queue, &attempt.job).await?.replaced_inputs;
+    Ok(())
 }
 
 async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Report {
@@ -184,13 +185,15 @@ async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
     if lease.job.submission.method_version != METHOD_VERSION {
         return Report::Outdated(METHOD_VERSION);
     }
-    let related = match if work == Work::Decide { related(node, &lease.job).await } else { Ok(BTreeMap::new()) } {
-        Ok(related) => related,
-        Err(error) => return Report::Stumbled(error.to_string()),
-    };
     let settings =
         Settings { unpacked_bytes: node.options.max_unpacked_bytes, secret: node.options.protect_secret.clone() };
-    let attempt = Attempt::new(lease.job.clone(), related, BlockingStore::new(&node.store, abandoned), settings);
+    let mut attempt =
+        Attempt::new(lease.job.clone(), BTreeMap::new(), BlockingStore::new(&node.store, abandoned), settings);
+    if work == Work::Decide
+        && let Err(error) = add_relations(node, &mut attempt).await
+    {
+        return Report::Stumbled(error.to_string());
+    }
     let computed = node.compute.run(move || residex_jobs::perform(&attempt, work)).await;
     let panicked = || Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
     match computed.unwrap_or_else(panicked) {

@@ -15,6 +15,7 @@ from datetime import datetime
 from pathlib import Path
 from statistics import median
 
+import checks
 from cluster import CLIENT, REPOSITORY, TARGET, Argument, Cluster, Timed, cluster, synth, timed
 
 HERE = Path(__file__).parent
@@ -204,8 +205,13 @@ def latvia(options: argparse.Namespace) -> None:
     report("statsmodels' fit alone / the whole of residex fit", theirs["fit_seconds"] / median(fits), "×")
 
 
+def delivery_checks(options: argparse.Namespace) -> None:
+    """The delivery checks, on ten registers of eight years"""
+    checks.measure(options.series or [synth(20_000, "--seed", str(seed), years=8) for seed in range(1, 11)])
+
+
 CASES: dict[str, Callable[[argparse.Namespace], None]] = {
-    case.__name__: case for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, huge]
+    case.__name__: case for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, delivery_checks, huge]
 }
 
 
@@ -214,6 +220,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the median of")
     parser.add_argument("--register", type=Path, help="a register laid out as synth's, in place of 1.52 or 85 million")
+    parser.add_argument("--series", type=Path, nargs="+", help="for `checks`: registers of several years, in place of synth's")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {', '.join(unknown)}")

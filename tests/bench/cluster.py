@@ -44,11 +44,11 @@ def timed(*command: Argument) -> Timed:
         return Timed(seconds, usage.ru_maxrss / 1024, output.read())
 
 
-def synth(persons: int, *flags: str) -> Path:
-    """A synthetic register of one year, which is made once and kept."""
-    folder = TARGET / "bench" / "".join([str(persons), *flags])
+def synth(persons: int, *flags: str, years: int = 1) -> Path:
+    """A synthetic register, which is made once and kept."""
+    folder = TARGET / "bench" / "".join([f"{persons}x{years}", *flags])
     if not (folder / "true-totals.csv").exists():
-        timed(SERVER, "synth", folder, "--persons", str(persons), "--years", "1", *flags)
+        timed(SERVER, "synth", folder, "--persons", str(persons), "--years", str(years), *flags)
     return folder
 
 

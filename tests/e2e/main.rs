@@ -35,6 +35,7 @@ mod reports;
 mod retention;
 mod schedules;
 mod service;
+mod slips;
 mod stored;
 mod telemetry;
 mod uploads;

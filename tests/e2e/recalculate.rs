@@ -100,7 +100,7 @@ fn the_manifest_accounts_for_every_input_and_output() {
 
     let hash = |name: String| blake3::hash(cluster.read(&name).as_bytes()).to_string();
     let (inputs, outputs) = (manifest["inputs"].as_array().unwrap(), manifest["outputs"].as_array().unwrap());
-    assert_eq!((inputs.len(), outputs.len()), (6, 7));
+    assert_eq!((inputs.len(), outputs.len()), (6, 8));
     for input in inputs {
         let name = input["name"].as_str().unwrap();
         assert_eq!(input["hash"], hash(name.into()));

@@ -54,7 +54,10 @@ fn a_workbook_has_every_table_with_numbers_as_numbers_and_codes_as_text() {
     let cluster = with_awkward_counties();
     cluster.job(&format!("{EXAMPLE} --xlsx --with-persons csv --out out"));
     let mut workbook: Xlsx<_> = open_workbook(cluster.path("out/results.xlsx")).unwrap();
-    assert_eq!(workbook.sheet_names(), ["about", "population", "balance", "flows", "moves", "deaths", "weights"]);
+    assert_eq!(
+        workbook.sheet_names(),
+        ["about", "population", "balance", "flows", "moves", "deaths", "weights", "checks"]
+    );
     for name in &workbook.sheet_names()[1..] {
         assert!(workbook.worksheet_formula(name).unwrap().is_empty());
         let (sheet, table) = (workbook.worksheet_range(name).unwrap(), cluster.table(&format!("out/{name}.csv")));
@@ -62,9 +65,10 @@ fn a_workbook_has_every_table_with_numbers_as_numbers_and_codes_as_text() {
         for (cells, row) in sheet.rows().skip(1).zip(&table.rows) {
             for (column, cell) in sheet.headers().unwrap().iter().zip(cells) {
                 let is_text =
-                    column.ends_with("place") || ["county", "area", "level", "sex", "sign"].contains(&&**column);
+                    column.ends_with("place") || name == "checks" || ["county", "area", "level", "sex", "sign"].contains(&&**column);
                 match cell {
                     Data::String(text) if is_text => assert_eq!(text, row.text(column).trim_start_matches('\'')),
+                    Data::Empty if name == "checks" => assert_eq!(row.text(column), ""),
                     Data::Float(number) if !is_text => assert_close(*number, row.number(column), 1e-12),
                     other => panic!("{column} of {name} has {other:?}"),
                 }

@@ -50,10 +50,11 @@ impl Table {
 }
 
 /// Requires every CSV file of `expected` to be in `actual` byte for byte. Persons may come in any order.
+/// `checks.csv` is no result of the method, but names the inputs and says what kind they are.
 #[track_caller]
 pub fn assert_same_results(actual: &Path, expected: &Path) {
     let names = expected.read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    let names: Vec<String> = names.filter(|name| name.ends_with(".csv")).collect();
+    let names: Vec<String> = names.filter(|name| name.ends_with(".csv") && name != "checks.csv").collect();
     assert!(!names.is_empty(), "{} has no tables", expected.display());
     for name in names {
         let [actual, expected] = [actual, expected].map(|folder| {

@@ -1,5 +1,6 @@
 //! File arguments, and the options that say how to read them.
 
+use std::io;
 use std::path::Path;
 
 use clap::Args;
@@ -28,14 +29,38 @@ pub fn file_or_job(argument: &str) -> Option<FileOrJob> {
     Some(FileOrJob { source: Some(source) })
 }
 
+/// What a value that names no file may have been meant as.
+fn likely_meaning(flag: &str, path: &str) -> Option<String> {
+    let path = Path::new(path);
+    let word = path.file_name()?.to_str().filter(|_| path.extension().is_none())?;
+    let takes_a_job = residex_proto::KINDS.iter().any(|kind| kind.jobs.contains(&flag));
+    match flag {
+        "weights" => {
+            let kinds = ["log-ratio", "ratio", "simple"];
+            let nearest = kinds.into_iter().min_by_key(|kind| strsim::osa_distance(&word.to_lowercase(), kind))?;
+            Some(format!("if you mean --weights {nearest}, write that; the kinds are {}", kinds.join(", ")))
+        }
+        "undercount" => Some("if you mean a share, write it like 0.02".into()),
+        _ => takes_a_job.then(|| format!("if it is a job's name, write --{flag} name:{word}")),
+    }
+}
+
 /// Finds a missing file before anything is sent.
 pub fn check_present(spec: &mut JobSpec) -> Result<(), Error> {
-    for (_, file) in spec.references().files.into_iter().filter(|(_, file)| file.source.is_none()) {
+    for (flag, file) in spec.references().files.into_iter().filter(|(_, file)| file.source.is_none()) {
         let found = std::fs::metadata(&file.name).and_then(|found| match found.is_dir() {
             true => residex::ParquetFolder::open(Path::new(&file.name)).map(drop),
             false => Ok(()),
         });
-        found.map_err(|cause| Error::File { action: "read", path: file.name.clone().into(), cause })?;
+        let explained = |cause: io::Error| match likely_meaning(flag, &file.name) {
+            Some(meaning) => io::Error::new(cause.kind(), format!("{cause}; {meaning}")),
+            None => cause,
+        };
+        found.map_err(|cause| Error::File {
+            action: "read",
+            path: file.name.clone().into(),
+            cause: explained(cause),
+        })?;
     }
     Ok(())
 }

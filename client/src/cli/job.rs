@@ -1,14 +1,14 @@
 //! What every job command does: upload, submit, follow, report and save.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use residex::v1::{self, Job, JobSpec, JobState, SubmitJobRequest};
-use residex::{Client, Error};
+use residex::Client;
+use residex::v1::{self, JobSpec, JobState, SubmitJobRequest};
 
 use super::kinds::Kind;
 use super::progress::{NO_WORKER, Progress};
-use super::{Problem, Session, files, print};
+use super::{Problem, Session, files, print, save};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Priority {
@@ -107,7 +107,7 @@ impl Submission {
     ) -> Result<(), Problem> {
         files::check_present(&mut spec)?;
         if let Some(out) = &self.out {
-            check_writable(out)?;
+            save::check_writable(out)?;
         }
         let client = session.connect().await?;
         let mut progress = Progress::new();
@@ -133,16 +133,6 @@ impl Submission {
     }
 }
 
-/// Finds an `--out` that cannot work before the job runs, and leaves no folder behind for a job that fails.
-fn check_writable(out: &Path) -> Result<(), Error> {
-    let existing = out.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
-    tempfile::tempfile_in(existing).map(drop).map_err(|cause| Error::File {
-        action: "write to",
-        path: out.into(),
-        cause,
-    })
-}
-
 pub async fn run(kind: &Kind, session: &mut Session) -> Result<(), Problem> {
     let (spec, options) = kind.spec()?;
     let name = options.name.clone().unwrap_or_default();
@@ -165,58 +155,16 @@ pub async fn follow(
     let saved = match out.filter(|_| job.state() == JobState::Succeeded) {
         Some(out) => {
             progress.say_while("saving");
-            save(client, &job, out, with_persons).await?;
+            save::save(client, &job, out, with_persons).await?;
             Some(out)
         }
         None => None,
     };
     drop(progress);
     print::ended(&job, saved, session.global.json);
-    if job.state() == JobState::Succeeded { Ok(()) } else { Err(Problem::JobFailed) }
-}
-
-/// A plan's steps go to folders of their own.
-pub async fn save(client: &Client, job: &Job, out: &Path, with_persons: bool) -> Result<(), Error> {
-    for step in job
-        .steps
-        .iter()
-        .filter(|step| Path::new(&step.label).components().all(|part| matches!(part, Component::Normal(_))))
-    {
-        match client.job(&step.job).await {
-            Err(Error::Refused(status)) if status.code() == tonic::Code::NotFound => {
-                print::aside(&format!("warning: the job of step {} has been deleted", step.label));
-            }
-            job => save_one(client, &job?, &out.join(&step.label), with_persons).await?,
-        }
+    if job.state() == JobState::Succeeded {
+        return Ok(());
     }
-    save_one(client, job, out, with_persons).await
-}
-
-async fn save_one(client: &Client, job: &Job, out: &Path, with_persons: bool) -> Result<(), Error> {
-    let earlier = results_listed_in(out);
-    let saved = match client.save_results(job, out, with_persons).await {
-        Err(Error::Refused(status)) if with_persons && status.code() == tonic::Code::PermissionDenied => {
-            print::aside(&format!("warning: the person-level result is left out, as {}", status.message()));
-            client.save_results(job, out, false).await?
-        }
-        saved => saved?,
-    };
-    for stale in earlier.iter().filter(|path| path.exists() && !saved.contains(path)) {
-        print::aside(&format!(
-            "warning: {} is left from an earlier job, and is not a result of this one",
-            stale.display()
-        ));
-    }
-    Ok(())
-}
-
-fn results_listed_in(folder: &Path) -> Vec<PathBuf> {
-    let manifest = std::fs::read(folder.join("manifest.json")).unwrap_or_default();
-    let manifest: serde_json::Value = serde_json::from_slice(&manifest).unwrap_or_default();
-    manifest["outputs"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(|output| Some(folder.join(output["name"].as_str()?)))
-        .collect()
+    out.into_iter().for_each(save::tell_of_holder);
+    Err(Problem::JobFailed)
 }

@@ -6,7 +6,7 @@ use clap::Subcommand;
 use serde_json::json;
 
 use super::progress::Progress;
-use super::{Problem, Session, job, print};
+use super::{Problem, Session, job, print, save};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -111,7 +111,7 @@ impl Command {
                     return Err(residex::Error::Refused(tonic::Status::failed_precondition(cause)).into());
                 }
                 if let Some(out) = &out {
-                    job::save(&client, &job, out, !persons.without_persons).await?;
+                    save::save(&client, &job, out, !persons.without_persons).await?;
                 }
                 print::ended(&job, out.as_deref(), json);
             }

@@ -13,6 +13,7 @@ mod plan;
 mod print;
 mod progress;
 mod recalculate;
+mod save;
 mod schedules;
 
 use std::path::PathBuf;

@@ -69,7 +69,7 @@ pub fn job_json(job: &Job) -> Value {
     let files = outcome.files.iter().map(|file| json!({"name": file.name, "bytes": file.size, "hash": file.hash}));
     let problems = job.failure.iter().flat_map(|failure| &failure.problems).map(|problem| {
         json!({"file": problem.file, "lines": problem.lines, "column": problem.column, "cause": problem.cause,
-               "remedy": problem.remedy, "count": problem.count})
+               "remedy": problem.remedy, "count": problem.count, "check": some(&problem.check)})
     });
     json!({
         "id": job.id,

@@ -39,12 +39,9 @@ enum PlaceRule {
     Family,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Check {
-    VitalEvents,
-    Vanished,
-    Unlinked,
-    MissingSign,
+fn check(name: &str) -> Result<DeliveryCheck, String> {
+    let names = || DeliveryCheck::all().map(DeliveryCheck::name).collect::<Vec<_>>().join(", ");
+    DeliveryCheck::all().find(|check| check.name() == name).ok_or_else(|| format!("the checks are {}", names()))
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -180,9 +177,13 @@ pub struct Recalculate {
     #[arg(long, value_enum)]
     ties: Option<Ties>,
 
-    /// Go on although this check of the delivery fails
-    #[arg(long, value_enum, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
-    accept: Vec<Check>,
+    /// Go on although this check of the delivery fails, such as vanished or sign-count
+    #[arg(long, value_parser = check, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
+    accept: Vec<DeliveryCheck>,
+
+    /// Fail also on the checks that would only warn
+    #[arg(long)]
+    strict: bool,
 
     #[command(flatten)]
     extras: Extras,
@@ -221,12 +222,6 @@ impl Recalculate {
 
 impl Parameters for Recalculate {
     fn kind(&self) -> Result<Kind, Problem> {
-        let check = |check: &Check| match check {
-            Check::VitalEvents => DeliveryCheck::VitalEvents,
-            Check::Vanished => DeliveryCheck::Vanished,
-            Check::Unlinked => DeliveryCheck::Unlinked,
-            Check::MissingSign => DeliveryCheck::MissingSign,
-        };
         Ok(Kind::Recalculate(v1::Recalculate {
             year: self.year,
             persons: Some(file(&self.persons)),
@@ -244,7 +239,8 @@ impl Parameters for Recalculate {
                 Method::Index => self.index()?,
                 Method::Logit => self.logit()?,
             }),
-            accept: self.accept.iter().map(check).map(i32::from).collect(),
+            accept: self.accept.iter().copied().map(i32::from).collect(),
+            strict: self.strict,
             with_persons: self.extras.persons_format(),
             protect: self.extras.protection(),
         }))

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use residex_queue::Job;
+use residex_queue::{Job, Replacement};
 use uuid::Uuid;
 
 use crate::store::{BlockingStore, keys};
@@ -21,6 +21,8 @@ pub struct Attempt {
     pub job: Job,
     /// The records of the jobs that this one builds on, directly or through one other, and of a plan's steps.
     pub related: BTreeMap<String, Job>,
+    /// The jobs that it builds on, at any remove, whose names have gone to others. Only a deciding task has them.
+    pub replaced_inputs: Vec<Replacement>,
     pub store: BlockingStore,
     pub settings: Settings,
     name: String,
@@ -28,7 +30,14 @@ pub struct Attempt {
 
 impl Attempt {
     pub fn new(job: Job, related: BTreeMap<String, Job>, store: BlockingStore, settings: Settings) -> Attempt {
-        Attempt { job, related, store, settings, name: Uuid::now_v7().simple().to_string() }
+        Attempt {
+            job,
+            related,
+            replaced_inputs: Vec::new(),
+            store,
+            settings,
+            name: Uuid::now_v7().simple().to_string(),
+        }
     }
 
     pub fn key_in(&self, folder: &str, object: &str) -> String {

@@ -25,9 +25,13 @@ pub fn failure(problems: &Problems) -> Stop {
         cause: fault.cause.clone(),
         remedy: fault.remedy.clone(),
         count: fault.count,
+        check: String::new(),
     };
-    let details = v1::Failure { problems: problems.iter().map(problem).collect(), ..v1::Failure::default() };
-    let message = problems.iter().map(line).collect::<Vec<_>>().join("\n");
+    failure_of(problems.iter().map(line).collect::<Vec<_>>().join("\n"), problems.iter().map(problem).collect())
+}
+
+pub fn failure_of(message: String, problems: Vec<v1::Problem>) -> Stop {
+    let details = v1::Failure { problems, ..v1::Failure::default() };
     Stop::Failed(Failure { kind: FailureKind::Input, message, details: Opaque(details.encode_to_vec()) })
 }
 
@@ -143,6 +147,17 @@ impl Ledger {
 
     pub fn check_faults(&self) -> Result<(), Stop> {
         if self.problems.is_empty() { Ok(()) } else { Err(failure(&self.problems)) }
+    }
+
+    /// A warning for each reading option that has changed nothing in any of its files.
+    pub fn idle_options(&self) -> Vec<String> {
+        let mut options = BTreeMap::<String, bool>::new();
+        for (option, is_idle) in self.files().flat_map(|(file, entry)| entry.notes.idleness(&file.options)) {
+            *options.entry(option).or_insert(true) &= is_idle;
+        }
+        let idle = options.into_iter().filter(|(_, is_idle)| *is_idle);
+        idle.map(|(option, _)| format!("{option} had no effect, as it fits nothing in the files that it was given for"))
+            .collect()
     }
 
     /// Call once every file is recorded. A misspelt option would otherwise go unseen.

@@ -7,6 +7,7 @@ mod inputs;
 mod kind;
 mod kinds;
 mod ledger;
+mod lineage;
 mod model;
 mod outcome;
 mod plan;

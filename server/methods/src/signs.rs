@@ -61,6 +61,11 @@ impl SignSets {
         self.words[sign.index() / 32 * self.persons + person] >> (sign.0 % 32) & 1 == 1
     }
 
+    #[inline]
+    pub fn is_empty_for(&self, person: usize) -> bool {
+        self.words.iter().skip(person).step_by(self.persons).all(|&word| word == 0)
+    }
+
     /// The sets of some of the persons.
     pub fn select(&self, rows: &[usize]) -> SignSets {
         SignSets {

@@ -8,6 +8,7 @@
 pub mod backend;
 mod error;
 mod job;
+mod lineage;
 pub mod machine;
 mod queue;
 mod schedule;
@@ -19,6 +20,7 @@ mod work;
 pub use backend::Backend;
 pub use error::QueueError;
 pub use job::{Child, End, Failure, FailureKind, Job, JobId, Millis, Name, Opaque, Priority, Stage, State, Submission};
+pub use lineage::{Lineage, Replacement, Standing};
 pub use machine::{Decision, Event, Report, Task, Work};
 pub use queue::Queue;
 pub use schedule::{Firing, Schedule};

@@ -1,11 +1,9 @@
 //! From the queue's records to the API's messages.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use prost::Message;
 use prost_types::Timestamp;
 use residex_proto::v1;
-use residex_queue::{Child, End, Event, Failure, FailureKind, Job, JobId, Millis, Priority, Queue, QueueError, State};
+use residex_queue::{Child, End, Event, Failure, FailureKind, Job, Lineage, Millis, Priority, Queue, State};
 
 use super::Api;
 
@@ -16,47 +14,15 @@ pub fn time(millis: Millis) -> Timestamp {
     Timestamp { seconds: (millis / 1000) as i64, nanos: (millis % 1000 * 1_000_000) as i32 }
 }
 
-/// Finds what has been replaced, and remembers it for the next job of a list.
-#[derive(Default)]
-pub struct Lineage {
-    /// Each job's own inputs, and the job that took its name.
-    known: BTreeMap<JobId, (Vec<JobId>, Option<JobId>)>,
-}
-
-impl Lineage {
-    async fn learn(&mut self, queue: &Queue, job: &Job) -> Result<(), QueueError> {
-        let holder = match &job.submission.name {
-            Some(name) if job.state.end() == Some(End::Succeeded) => queue.named(&name.text).await?,
-            _ => None,
-        };
-        self.known.insert(job.id(), (job.submission.builds_on.clone(), holder.filter(|holder| *holder != job.id())));
-        Ok(())
-    }
-
-    pub async fn describe(&mut self, queue: &Queue, job: &Job) -> Result<v1::Job, Refusal> {
-        self.learn(queue, job).await?;
-        let (mut family, mut open) = (BTreeSet::from([job.id()]), job.submission.builds_on.clone());
-        while let Some(id) = open.pop() {
-            if !self.known.contains_key(&id)
-                && let Some(earlier) = queue.find(id).await?
-            {
-                self.learn(queue, &earlier).await?;
-            }
-            if let Some((builds_on, _)) = self.known.get(&id).filter(|_| family.insert(id)) {
-                open.extend(builds_on);
-            }
-        }
-        let successor = |id: &JobId| self.known.get(id).and_then(|(_, successor)| *successor);
-        // A job that itself took over the name of its input is not behind it.
-        let outdated =
-            family.iter().filter(|id| **id != job.id()).filter_map(successor).any(|newer| !family.contains(&newer));
-        Ok(v1::Job { replaced: successor(&job.id()).is_some(), outdated, ..record(job)? })
-    }
+/// `lineage` saves reading the same jobs again for each of a list.
+pub async fn with_standing(lineage: &mut Lineage, queue: &Queue, job: &Job) -> Result<v1::Job, Refusal> {
+    let standing = lineage.standing(queue, job).await?;
+    Ok(v1::Job { replaced: standing.is_replaced, outdated: !standing.replaced_inputs.is_empty(), ..record(job)? })
 }
 
 impl Api {
     pub(super) async fn describe(&self, job: &Job) -> Result<v1::Job, Refusal> {
-        Lineage::default().describe(&self.node.queue, job).await
+        with_standing(&mut Lineage::default(), &self.node.queue, job).await
     }
 }
 

@@ -1,13 +1,13 @@
 use prost::Message;
 use residex_proto::v1::job_service_server::JobService;
 use residex_proto::v1::*;
-use residex_queue::{JobId, QueueError};
+use residex_queue::{JobId, Lineage, QueueError};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 use tracing::Instrument;
 
 use super::Api;
-use super::describe::Lineage;
+use super::describe::with_standing;
 use super::status::{Refusal, answer, unreadable};
 use super::streams::Stream;
 use crate::access::{Caller, Role};
@@ -65,7 +65,7 @@ impl JobService for Api {
                     page.next_page_token = page.jobs.last().map(|last| last.id.clone()).unwrap_or_default();
                     break;
                 }
-                page.jobs.push(lineage.describe(&self.node.queue, &job).await?);
+                page.jobs.push(with_standing(&mut lineage, &self.node.queue, &job).await?);
             }
             Ok(page)
         })

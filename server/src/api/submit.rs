@@ -41,7 +41,10 @@ impl Api {
             }
             None => {
                 let id = reference.strip_prefix("job:").unwrap_or(reference).parse();
-                id.map_err(|_| Invalid::new("job", "must be a job's id, job:ID or name:NAME"))?
+                match id {
+                    Ok(id) => id,
+                    Err(_) => return Err(self.no_reference(reference).await?.into()),
+                }
             }
         };
         if let Some(job) = self.node.queue.find(id).await? {
@@ -52,6 +55,12 @@ impl Api {
             self.node.restore_jobs().await?;
         }
         Ok(self.node.queue.get(id).await?)
+    }
+
+    /// The text is quoted only if it is a job's name, since it may be anything.
+    async fn no_reference(&self, text: &str) -> Result<Invalid, QueueError> {
+        let hint = self.node.queue.named(text).await?.map(|_| format!("; write name:{text}")).unwrap_or_default();
+        Ok(Invalid::new("job", format!("must be a job's id, job:ID or name:NAME{hint}")))
     }
 
     pub(super) async fn submit(&self, caller: &Caller, request: SubmitJobRequest) -> Result<Job, Refusal> {

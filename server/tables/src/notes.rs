@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::ReadOptions;
 use crate::cell::may_be_an_id;
 
 /// The role of a column that nothing reads.
@@ -31,11 +32,29 @@ pub struct Notes {
     pub renamed: Vec<String>,
     /// The other options that found their column, as in `--where cause`.
     pub options_used: BTreeSet<String>,
+    /// The options that were given for the file, and that are known to have changed nothing in it.
+    pub idle_options: BTreeSet<String>,
 }
 
 impl Notes {
     pub fn rows_left_out(&self) -> u64 {
         self.left_out.values().sum()
+    }
+
+    /// Each of the file's options that could have had no effect, and whether it had none.
+    pub fn idleness(&self, options: &ReadOptions) -> Vec<(String, bool)> {
+        let is_workbook = self.format.starts_with("xls");
+        let has_dates = self.columns.iter().any(|(_, role)| role == "date" || role == "birth_date");
+        let of_the_form = [
+            ("--sheet", options.sheet.is_some(), is_workbook || self.format.ends_with("in zip")),
+            ("--encoding", options.encoding.is_some(), !is_workbook && !self.format.starts_with("Parquet")),
+            ("--date-format", options.date_format.is_some(), has_dates),
+        ];
+        let given = of_the_form.into_iter().filter(|&(_, is_given, _)| is_given);
+        let mapped = options.map.iter().filter(|(column, _)| self.options_used.contains(&format!("--map {column}")));
+        let maps = mapped.flat_map(|(column, map)| map.keys().map(move |label| map_option(column, label)));
+        let maps = maps.map(|option| (option.clone(), self.idle_options.contains(&option)));
+        given.map(|(flag, _, matters)| (flag.to_owned(), !matters)).chain(maps).collect()
     }
 
     pub(crate) fn leave_out(&mut self, reason: &str, rows: u64) {
@@ -47,6 +66,10 @@ impl Notes {
     pub(crate) fn give_role(&mut self, column: usize, role: impl Into<String>) {
         self.columns[column].1 = role.into();
     }
+}
+
+pub(crate) fn map_option(column: &str, label: &str) -> String {
+    format!("--map {column}:{label}")
 }
 
 /// A header as an account or a message may show it.

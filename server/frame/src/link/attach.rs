@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use residex_methods::checks::Traces;
 use residex_methods::{Facts, Sign, SignSets, YearEvents};
 use residex_tables::PersonId;
 use residex_tables::register::year_code;
@@ -62,14 +63,16 @@ fn for_each_in_year(
     }
 }
 
-pub(super) fn events(table: TableRows, year: i32, covered: &mut Covered) {
+pub(super) fn events(table: TableRows, year: i32, covered: &mut Covered, traces: &mut Traces) {
     let mut so_far = BTreeMap::<usize, YearEvents>::new();
     for SourceBatch { batch, .. } in table.batches {
         let events = batch.values(&EVENT).iter().zip(batch.values(&EVENT_DATE));
         for (id, (&event, &date)) in batch.ids(&PERSON_ID).iter().zip(events) {
-            if !YearEvents::counts(event, date, year) {
-                table.account.outside_year += 1;
-            } else if let Some(person) = table.account.link(&covered.roster, id) {
+            let counts = YearEvents::counts(event, date, year);
+            table.account.outside_year += u64::from(!counts);
+            let person = counts.then(|| table.account.link(&covered.roster, id)).flatten();
+            traces.count_event(event, date, person.is_some(), year);
+            if let Some(person) = person {
                 so_far.entry(person).or_default().record(&mut covered.persons[person], event, date, year);
             }
         }

@@ -26,6 +26,7 @@ pub use places::{PlaceInfo, PlaceTable, Places, UNKNOWN};
 use plan::LinkPlan;
 pub use relatives::{Inherit, RelativeAccount, Relatives};
 use residex_engine::{CacheEntry, Driver, Stop};
+use residex_methods::checks::Traces;
 use residex_methods::index::SignCounts;
 use residex_tables::Fault;
 use residex_tables::register::Table;
@@ -63,6 +64,7 @@ pub struct LinkedRegister {
     pub accounts: Vec<SourceAccount>,
     pub identities: Identities,
     pub households: Households,
+    pub traces: Traces,
     /// Of mothers, fathers and spouses.
     pub relatives: [RelativeAccount; 3],
 }
@@ -98,14 +100,24 @@ impl Register {
         let linked = cache.get_or(|| join(driver, Link { plan, sources: rows, folder: cache.folder() }, present))?;
 
         let CachedLink { frame, counts, relatives } = linked;
-        let LinkCounts { mut accounts, signs: sign_counts, identities, households } = counts;
+        let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces } = counts;
         let account_of = |source: Source| {
             let rows = accounts.remove(&source.id).unwrap_or_default();
             source.account(rows)
         };
         let accounts = sources.into_iter().map(account_of).collect();
         let persons = ShardedPersons { year, shards, frame, places: places.count() };
-        Ok(Ok(LinkedRegister { persons, places, signs, sign_counts, accounts, identities, households, relatives }))
+        Ok(Ok(LinkedRegister {
+            persons,
+            places,
+            signs,
+            sign_counts,
+            accounts,
+            identities,
+            households,
+            traces,
+            relatives,
+        }))
     }
 }
 
@@ -125,7 +137,8 @@ impl LinkedRegister {
 fn check_year(source: &mut Source, year: i32) {
     for (stated, &line) in source.summary.years.iter().filter(|(stated, _)| **stated != year - 1) {
         let cause = format!("this is the state of {stated}, but a run for {year} starts from {}", year - 1);
-        source.summary.faults.push(Fault::new(cause, "check --year and --previous").at(line).in_column("year"));
+        let remedy = format!("check --year and --previous; it fits --year {}", stated + 1);
+        source.summary.faults.push(Fault::new(cause, remedy).at(line).in_column("year"));
     }
 }
 

@@ -7,13 +7,13 @@ use residex_engine::{Attempt, Driver, Stage, Stop};
 use residex_methods::family::Address;
 use residex_methods::logit::OLDEST_CHILD;
 use residex_methods::place::{ADULT_AGE, PlaceSource};
-use residex_methods::{Place, SignSets};
+use residex_methods::{Date, Place, Sex, SignSets};
 use residex_tables::IdVec;
 use serde::{Deserialize, Serialize};
 
 use super::listed::Covered;
 use super::plan::LinkPlan;
-use crate::columns::{END_PLACE, PERSON_ID, PLACE_SOURCE, SIGNS};
+use crate::columns::{BIRTH_DATE, END_PLACE, PERSON_ID, PLACE_SOURCE, SEX, SIGNS};
 use crate::source::IdShapes;
 use crate::storage::{Batch, Bucket, BucketFile, Column, LabelColumn, Scattered, scatter};
 use crate::{Frame, LayerWriter, Roster};
@@ -23,6 +23,7 @@ const SPOUSE: usize = 2;
 
 const ASKER_BUCKET: Column<Bucket> = Column::new("bucket");
 const ASKER_ROW: Column<u32> = Column::new("row");
+const ASKER_BIRTH: Column<Date> = Column::new("birth");
 const PURPOSE: Column<Purpose> = Column::new("purpose");
 const PLACE: LabelColumn = LabelColumn { name: "place" };
 /// For each answer, a bit for each inherited sign.
@@ -49,6 +50,9 @@ pub struct RelativeAccount {
     /// that is no fault of the file.
     pub needed: u64,
     pub needed_unlinked: u64,
+    /// The parents who are found, and cannot be: by their sex, and by their date of birth.
+    pub of_other_sex: u64,
+    pub no_older: u64,
     /// Of the ids that found nobody.
     pub shapes: IdShapes,
 }
@@ -59,6 +63,8 @@ impl RelativeAccount {
         self.unlinked += other.unlinked;
         self.needed += other.needed;
         self.needed_unlinked += other.needed_unlinked;
+        self.of_other_sex += other.of_other_sex;
+        self.no_older += other.no_older;
         self.shapes.merge(&other.shapes);
     }
 }
@@ -69,6 +75,7 @@ pub(super) struct Questions {
     relatives: IdVec,
     buckets: Vec<Bucket>,
     rows: Vec<u32>,
+    births: Vec<Date>,
     purposes: Vec<Purpose>,
 }
 
@@ -87,6 +94,7 @@ impl Questions {
                 self.relatives.push(relative);
                 self.buckets.push(bucket);
                 self.rows.push(row as u32);
+                self.births.push(person.birth);
                 self.purposes.push(Purpose {
                     relation: relation as u8,
                     wants_place: relation == MOTHER && person.needs_mothers_place(plan.year),
@@ -104,6 +112,7 @@ impl Questions {
             PERSON_ID.of(relatives),
             ASKER_BUCKET.of(&self.buckets),
             ASKER_ROW.of(&self.rows),
+            ASKER_BIRTH.of(&self.births),
             PURPOSE.of(&self.purposes),
         ];
         Ok(scatter(&attempt.store, &attempt.work_key("questions"), 0, &to, &columns)?)
@@ -147,10 +156,14 @@ impl Relatives {
         let places = persons.labels(&END_PLACE);
         let sources = persons.values(&PLACE_SOURCE);
         let signs = SignSets::from_words(persons.rows, persons.values(&SIGNS).to_vec());
+        let sexes = persons.values(&SEX);
+        let births = persons.values(&BIRTH_DATE);
         let mut inherited = vec![0; self.plan.inherited.len().div_ceil(32)];
         for batch in questions {
-            let askers = batch.values(&ASKER_BUCKET).iter().zip(batch.values(&ASKER_ROW));
-            for ((id, purpose), (&bucket, &row)) in batch.ids(&PERSON_ID).iter().zip(batch.values(&PURPOSE)).zip(askers)
+            let askers =
+                batch.values(&ASKER_BUCKET).iter().zip(batch.values(&ASKER_ROW)).zip(batch.values(&ASKER_BIRTH));
+            for ((id, purpose), ((&bucket, &row), &born)) in
+                batch.ids(&PERSON_ID).iter().zip(batch.values(&PURPOSE)).zip(askers)
             {
                 let account = &mut accounts[usize::from(purpose.relation)];
                 account.given += 1;
@@ -161,6 +174,11 @@ impl Relatives {
                     account.shapes.count(id);
                     continue;
                 };
+                if usize::from(purpose.relation) != SPOUSE {
+                    let sex = if usize::from(purpose.relation) == MOTHER { Sex::Female } else { Sex::Male };
+                    account.of_other_sex += u64::from(sexes[relative] != sex);
+                    account.no_older += u64::from(births[relative] >= born);
+                }
                 let place = if purpose.wants_place && sources[relative].is_own() { places[relative] } else { 0 };
                 inherited.iter_mut().for_each(|word| *word = 0);
                 for (bit, &(own, _)) in self.plan.inherited.iter().enumerate().filter(|_| purpose.wants_signs) {
@@ -197,7 +215,7 @@ impl Stage for Relatives {
 
     fn run(&self, shard: usize, attempt: &Attempt) -> Result<Self::Output, Stop> {
         let buckets = self.plan.shards.buckets(shard);
-        let wanted = [self.plan.heritable(), vec![PERSON_ID.name]].concat();
+        let wanted = [self.plan.heritable(), vec![PERSON_ID.name, SEX.name, BIRTH_DATE.name]].concat();
         let mut persons = self.frame.read(&attempt.store, buckets.clone(), &wanted)?;
         let mut questions = self.questions.read(&attempt.store, buckets.clone())?;
         let mut accounts = Default::default();

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use residex_engine::{Attempt, Stage, Stop};
 use residex_methods::SignSets;
+use residex_methods::checks::Traces;
 use residex_methods::family::Address;
 use residex_methods::index::SignCounts;
 use residex_tables::IdVec;
@@ -60,6 +61,7 @@ pub struct LinkCounts {
     pub signs: SignCounts,
     pub identities: Identities,
     pub households: Households,
+    pub traces: Traces,
 }
 
 impl LinkCounts {
@@ -69,6 +71,7 @@ impl LinkCounts {
             signs: SignCounts::new(signs),
             identities: Identities::default(),
             households: Households::default(),
+            traces: Traces::default(),
         }
     }
 
@@ -76,6 +79,7 @@ impl LinkCounts {
         other.accounts.into_iter().for_each(|(id, part)| self.accounts.entry(id).or_default().merge(part));
         self.signs.merge(&other.signs);
         self.identities += other.identities;
+        self.traces.merge(other.traces);
         self.households.minors_without_place += other.households.minors_without_place;
         self.households.with_address += other.households.with_address;
     }
@@ -122,7 +126,8 @@ impl Stage for Link {
                 batches.push((reader.rows, reader.next_bucket()?, account));
             }
             let tables = batches.iter_mut().map(|(rows, batches, account)| TableRows { rows, batches, account });
-            let (covered, signs) = self.link_bucket(tables.collect(), &mut counts.identities);
+            let (covered, signs) = self.link_bucket(tables.collect(), &mut counts);
+            counts.traces.count_persons(&covered.persons, &signs, self.plan.year);
             counts.signs.count(&covered.persons, &signs);
             counts.households.count(&self.plan, &covered);
             questions.ask_for(&self.plan, Bucket::new(bucket), &covered);
@@ -135,16 +140,12 @@ impl Stage for Link {
 }
 
 impl Link {
-    fn link_bucket<'b>(
-        &self,
-        mut tables: Vec<TableRows<'b, '_>>,
-        identities: &mut Identities,
-    ) -> (Covered<'b>, SignSets) {
+    fn link_bucket<'b>(&self, mut tables: Vec<TableRows<'b, '_>>, counts: &mut LinkCounts) -> (Covered<'b>, SignSets) {
         let mut take = |table: Table| tables.extract_if(.., |rows| rows.rows.table == table).next();
         let persons = take(Table::Persons).expect("a register has persons");
         let mut previous = take(Table::Previous);
         let changes = take(Table::IdChanges);
-        let mut covered = Covered::list(self.plan.year, persons, previous.as_mut(), identities);
+        let mut covered = Covered::list(self.plan.year, persons, previous.as_mut(), &mut counts.identities);
         if let Some(changes) = changes {
             let stored_keys = previous.is_some_and(|previous| previous.rows.id == SourceId::PreviousRun);
             attach::first_ids(changes, stored_keys, &mut covered);
@@ -153,7 +154,7 @@ impl Link {
         for table in tables {
             match table.rows.table {
                 Table::Signs | Table::NamedSign => attach::signs(table, self.plan.year, &covered.roster, &mut signs),
-                Table::Events => attach::events(table, self.plan.year, &mut covered),
+                Table::Events => attach::events(table, self.plan.year, &mut covered, &mut counts.traces),
                 Table::Overrides => attach::overrides(table, &mut covered),
                 Table::Persons | Table::Previous | Table::IdChanges | Table::Truth => {
                     unreachable!("a register has at most one of each, and no truth")

@@ -143,9 +143,16 @@ fn a_key_comes_from_the_first_id_of_the_chain_that_the_person_came_by() {
 fn every_relative_is_looked_up_and_those_that_a_rule_needs_are_counted_apart() {
     let rows = "07,F,1980-01-01,A,gone\n1,M,2010-01-01,,07\n2,M,2010-01-01,,7.0\n3,M,2010-01-01,B,07\n";
     let linked = link(&[(Table::Persons, format!("{PERSONS}{rows}"))]);
-    let RelativeAccount { given, unlinked, needed, needed_unlinked, shapes } = &linked.register.relatives[0];
+    let RelativeAccount { given, unlinked, needed, needed_unlinked, shapes, .. } = &linked.register.relatives[0];
     assert_eq!([given, unlinked, needed, needed_unlinked], [&4, &2, &3, &1]);
     assert!(shapes.lost_zeros_of(&linked.rows(Table::Persons).shapes));
     let place = |id: &str| linked.register.places.get(linked.persons[id].0.end_place).code.as_str();
     assert_eq!(["1", "2", "3"].map(place), ["A", "unknown", "B"]);
+}
+
+#[test]
+fn parents_who_cannot_be_are_counted() {
+    let rows = "m,M,1980-01-01,,\nf,F,2010-01-01,,\n1,M,2010-01-01,,m\n2,M,2010-01-01,,f\n3,M,2010-01-02,,f\n";
+    let mothers = &link(&[(Table::Persons, format!("{PERSONS}{rows}"))]).register.relatives[0];
+    assert_eq!([mothers.given, mothers.of_other_sex, mothers.no_older], [3, 1, 1]);
 }

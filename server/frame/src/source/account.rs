@@ -1,7 +1,10 @@
 //! What became of a source's rows. Each is used, or counted under the one reason why it is not.
 
+use std::collections::BTreeMap;
+
+use residex_methods::checks::Months;
 use residex_tables::notes::Notes;
-use residex_tables::register::Table;
+use residex_tables::register::{FileSummary, Table};
 use residex_tables::{Fault, Faults, PersonId};
 use serde::{Deserialize, Serialize};
 
@@ -122,6 +125,8 @@ pub struct SourceAccount {
     pub ignored: Vec<String>,
     pub notes: Notes,
     pub rows: RowAccount,
+    /// The rows of dated signs, by year.
+    pub months: BTreeMap<i32, Months>,
 }
 
 impl Source {
@@ -138,8 +143,8 @@ impl Source {
             rows.read = summary.rows;
             rows.faults.merge(linking);
         }
-        let columns = summary.columns;
-        SourceAccount { origin, table: summary.table, columns, ignored: summary.ignored, notes: summary.notes, rows }
+        let FileSummary { table, columns, ignored, notes, months, .. } = summary;
+        SourceAccount { origin, table, columns, ignored, notes, rows, months }
     }
 }
 

@@ -82,6 +82,7 @@ impl Source {
             pieces: vec![PieceNumbers { first_line: 0, labels: (0..labels.len() as u32).collect() }],
             labels,
             years: Default::default(),
+            months: Default::default(),
             faults: Faults::default(),
         };
         let origin = Origin::Run(job.to_owned());

@@ -8,6 +8,7 @@ use residex_frame::link::{LinkedRegister, Places, SignNames, UNKNOWN};
 use residex_frame::persons::Settled;
 use residex_frame::source::Source;
 use residex_methods::calibration::Adjustment;
+use residex_methods::checks::{FlowTotals, Profile};
 use residex_methods::logit::{Model, Threshold};
 use residex_methods::tally::{Balance, Cells, Tally};
 use residex_methods::{Group, Place, Ties, Weight, index};
@@ -48,6 +49,9 @@ pub struct Run {
     pub shown: BTreeMap<String, u64>,
     pub places: Places,
     pub counts: Counts,
+    /// Runs from before method version 3 have none.
+    #[serde(default)]
+    pub(super) profile: Option<Profile>,
 }
 
 /// The persons as the run left them.
@@ -79,10 +83,28 @@ impl Product for Run {
 }
 
 impl Run {
-    pub fn new(register: LinkedRegister, method: Method, counts: Counts) -> Run {
+    pub fn new(register: LinkedRegister, method: Method, counts: Counts, profile: Profile) -> Run {
         let shown = register.shown();
         let LinkedRegister { persons, signs, places, .. } = register;
-        Run { year: persons.year, method, calibrations: Vec::new(), signs, shown, places, counts }
+        Run {
+            year: persons.year,
+            method,
+            calibrations: Vec::new(),
+            signs,
+            shown,
+            places,
+            counts,
+            profile: Some(profile),
+        }
+    }
+
+    /// What next year's checks compare with. Of a run that has none, only the flows are known.
+    pub fn profile(&self) -> Profile {
+        self.profile.clone().unwrap_or_else(|| {
+            let mut country = Balance::default();
+            self.counts.flows.iter().for_each(|group| country += *group);
+            Profile { flows: FlowTotals::of(&country, None), runs: 1, ..Profile::default() }
+        })
     }
 
     pub fn calibrated(mut self, adjustments: Vec<Adjustment>, counts: Counts) -> Run {

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use residex_engine::{Attempt, METHOD_VERSION, Stop};
 use residex_frame::source::Origin;
 use residex_proto::v1::JobSpec;
+use residex_proto::v1::job_spec::Kind;
 use residex_tables::page::{Context, Report};
 use residex_tables::write::{self, ResultTable, Workbook, push_line};
 pub use result_writer::ResultWriter;
@@ -41,6 +42,12 @@ impl<'a> Publication<'a> {
     /// `parameters` are as the job used them, defaults included.
     pub fn new(attempt: &'a Attempt, mut ledger: Ledger, parameters: Value) -> Publication<'a> {
         let spec = spec_of(&attempt.job).unwrap_or_default();
+        ledger.warnings.extend(ledger.idle_options());
+        // A run tells of it as one of its checks, a plan's steps do for their plan, and a chain tells once.
+        let tells_itself = matches!(spec.kind, Some(Kind::Recalculate(_) | Kind::Plan(_)));
+        let is_new = |outdated: &String| !tells_itself && !ledger.warnings.contains(outdated);
+        let outdated = crate::lineage::replacements(attempt).filter(is_new);
+        ledger.warnings.extend(outdated);
         Publication {
             attempt,
             workbook: spec.xlsx.then(Workbook::default),

@@ -136,6 +136,7 @@ mod tests {
             ignored,
             notes: Default::default(),
             rows: Default::default(),
+            months: Default::default(),
         }
     }
 

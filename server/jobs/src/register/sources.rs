@@ -93,7 +93,15 @@ mod tests {
 
     fn account(table: Table, rows: RowAccount) -> SourceAccount {
         let origin = Origin::Run("7".into());
-        SourceAccount { origin, table, columns: Vec::new(), ignored: Vec::new(), notes: Default::default(), rows }
+        SourceAccount {
+            origin,
+            table,
+            columns: Vec::new(),
+            ignored: Vec::new(),
+            notes: Default::default(),
+            rows,
+            months: Default::default(),
+        }
     }
 
     #[test]

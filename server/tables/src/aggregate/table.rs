@@ -10,8 +10,8 @@ use super::units::Scales;
 use crate::cell::Numbers;
 use crate::columns::Columns;
 use crate::file::{Input, Whole};
-use crate::notes::{NOT_READ, OUTSIDE_WHERE, listed, option};
-use crate::selection::{Rule, nothing_kept, rules};
+use crate::notes::{NOT_READ, OUTSIDE_WHERE, listed, map_option, option};
+use crate::selection::{Rule, nothing_kept, rules, same_label};
 use crate::{Fault, Faults, Flaw, ReadError, ReadOptions};
 
 /// Why a row is not used, if nothing more is known.
@@ -123,6 +123,11 @@ impl Table {
     }
 
     fn apply_options(&mut self, options: &ReadOptions) -> Result<(), Fault> {
+        for (name, map) in &options.map {
+            let Some(column) = self.columns.named(name).map(|at| &self.long.columns[at]) else { continue };
+            let absent = map.keys().filter(|from| !column.labels().any(|label| same_label(from, label)));
+            self.columns.notes.idle_options.extend(absent.map(|from| map_option(name, from)));
+        }
         for rule in rules(&mut self.columns, options) {
             let column = &self.long.columns[rule.at];
             if let Some(value) = rule.only.iter().find(|value| !column.labels().any(|label| rule.means(value, label))) {

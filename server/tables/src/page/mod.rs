@@ -102,6 +102,16 @@ pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Ma
     }
 }
 
+/// Every cell holds words. A row that comes with `true` stands out.
+pub fn text_table(header: &[&str], rows: impl IntoIterator<Item = (bool, Vec<String>)>) -> Markup {
+    html! {
+        .wide { table.words {
+            thead { tr { @for name in header { th { (name) } } } }
+            tbody { @for (is_raised, row) in rows { tr.raised[is_raised] { @for cell in row { td { (cell) } } } } }
+        } }
+    }
+}
+
 pub fn note(text: &str) -> Markup {
     html! { p.note.wide { (text) } }
 }

@@ -1,5 +1,6 @@
 //! What each column of the person-level tables means, and so which parser reads it.
 
+use residex_methods::checks::Months;
 use residex_methods::{Date, MAX_SIGNS};
 
 use super::parsers::{
@@ -7,7 +8,7 @@ use super::parsers::{
     watch_order,
 };
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, TOO_MANY_SIGNS, Table};
-use super::values::{NO_STATUS, Values, year_code};
+use super::values::{FIRST_CODED_YEAR, NO_STATUS, Values, year_code};
 use crate::Flaw;
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
 use crate::file::{Batch, Cell};
@@ -114,11 +115,37 @@ fn dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<d
 }
 
 fn years_of_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<dyn Parser + '_> {
-    let quick = |cell: Cell| quick_date(cell).map(|date| year_code(date.year()));
-    values(heading, rows, quick, move |mut cell| {
+    let quick = |cell: Cell| quick_date(cell).map(word);
+    Box::new(SignDates(values(heading, rows, quick, move |mut cell| {
         watch_order(&mut cell, format);
-        Ok(if cell.text.is_empty() { 0 } else { year_code(cell::date(cell.text, format)?.year()) })
-    })
+        Ok(if cell.text.is_empty() { 0 } else { word(cell::date(cell.text, format)?) })
+    })))
+}
+
+/// Keeps only the year of each sign's date, and counts the rows of each month.
+struct SignDates<'a>(Box<dyn Parser + 'a>);
+
+impl Parser for SignDates<'_> {
+    fn parse(&mut self, batch: &Batch, findings: &mut Findings) {
+        self.0.parse(batch, findings);
+    }
+
+    fn finish(self: Box<Self>, findings: &mut Findings) -> Values {
+        let Values::Words(dates) = self.0.finish(findings) else { unreachable!("dates are words") };
+        let mut by_code = vec![Months::default(); 256];
+        let code = |&date: &Date| {
+            if date == Date::NONE {
+                return 0;
+            }
+            let code = year_code(date.year());
+            by_code[usize::from(code)][date.month() as usize - 1] += 1;
+            code
+        };
+        let codes = bytemuck::cast_slice(&dates).iter().map(code).collect();
+        let years = (FIRST_CODED_YEAR..).zip(by_code);
+        findings.months = years.filter(|(_, months)| *months != Months::default()).collect();
+        Values::Bytes(codes)
+    }
 }
 
 fn scores(heading: Heading<'_>, rows: usize) -> Box<dyn Parser + '_> {

@@ -74,6 +74,7 @@ impl Layout {
             lines: ending.lines,
             labels: findings.labels.list,
             years: findings.years,
+            months: findings.months,
             faults,
             needs_survey,
         };

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use residex_methods::checks::Months;
 use residex_methods::{Score, id_hash};
 
 use super::labels::Labels;
@@ -23,6 +24,8 @@ pub(super) struct Findings {
     pub labels: Labels,
     /// Each value in the `year` column of `previous`, with the first line that has it.
     pub years: BTreeMap<i32, u64>,
+    /// The rows of dated signs, by year.
+    pub months: BTreeMap<i32, Months>,
     /// Some date is written in a way whose order of day and month the whole column must settle.
     pub needs_date_order: bool,
     scratch: Vec<u8>,

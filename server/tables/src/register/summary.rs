@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use residex_methods::checks::Months;
 use serde::{Deserialize, Serialize};
 
 use super::labels::{Label, Labels};
@@ -20,6 +21,7 @@ pub struct PieceSummary {
     pub(super) lines: u64,
     pub(super) labels: Vec<Label>,
     pub(super) years: BTreeMap<i32, u64>,
+    pub(super) months: BTreeMap<i32, Months>,
     pub(super) faults: Faults,
     /// The piece met something that the start of the file did not foretell.
     pub(super) needs_survey: bool,
@@ -56,6 +58,8 @@ pub struct FileSummary {
     pub labels: Vec<Label>,
     /// Each value in the `year` column of `previous`, with the first line that has it.
     pub years: BTreeMap<i32, u64>,
+    /// The rows of dated signs, by year.
+    pub months: BTreeMap<i32, Months>,
     pub faults: Faults,
     pub pieces: Vec<PieceNumbers>,
 }
@@ -95,6 +99,7 @@ impl<'a> Summing<'a> {
             rows: 0,
             labels: Vec::new(),
             years: BTreeMap::new(),
+            months: BTreeMap::new(),
             faults: Faults::default(),
             pieces: Vec::new(),
         };
@@ -112,6 +117,9 @@ impl<'a> Summing<'a> {
         }
         for (year, line) in piece.years {
             self.summary.years.entry(year).or_insert(first_line + line);
+        }
+        for (year, months) in piece.months {
+            self.summary.months.entry(year).or_default().iter_mut().zip(months).for_each(|(sum, rows)| *sum += rows);
         }
         let labels = piece.labels.iter().map(|label| self.position_of(label, first_line)).collect();
         self.summary.pieces.push(PieceNumbers { first_line, labels });

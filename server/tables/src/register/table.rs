@@ -3,7 +3,7 @@
 use residex_methods::MAX_SIGNS;
 use serde::{Deserialize, Serialize};
 
-use crate::columns::{Columns, Schema};
+use crate::columns::{Columns, Schema, swapped};
 use crate::{Fault, Faults, Flaw, ReadOptions};
 
 pub const TOO_MANY_SIGNS: Flaw =
@@ -81,11 +81,22 @@ impl Table {
     }
 
     pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
-        let columns = self.schema().locate(header, line, options)?;
+        let mut columns = self.schema().locate(header, line, options)?;
+        // These tables have all the columns that the wanted one needs, so no fault would give the slip away.
+        let other = swapped::fitting_flag(header).filter(|&flag| match self {
+            Table::Signs => flag != "signs" && columns.position("sign").is_none(),
+            Table::Overrides => flag == "previous",
+            _ => false,
+        });
+        columns.notes.warnings.extend(other.map(swapped::hint));
         let fault = match self {
             Table::NamedSign if columns.position("sign").is_some() => {
                 Fault::new("the file names its own signs, but was also given a name", "pass it without NAME=")
                     .in_column("sign")
+            }
+            Table::Signs if matches!(other, Some("previous" | "persons" | "events")) => {
+                let remedy = other.map(swapped::hint).unwrap_or_default() + "; otherwise pass it as --signs NAME=FILE";
+                Fault::new("the column is missing, and the others are no signs", remedy).in_column("sign")
             }
             Table::Signs if self.sign_columns(&columns).len() > MAX_SIGNS => TOO_MANY_SIGNS.at(line),
             Table::Truth if columns.position("resident").is_none() && columns.others().next().is_some() => Fault::new(

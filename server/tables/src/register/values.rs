@@ -31,10 +31,13 @@ impl From<Vec<u64>> for Values {
     }
 }
 
+/// The year that the code 0 would be.
+pub(super) const FIRST_CODED_YEAR: i32 = 1900;
+
 /// A sign's year as it is stored, in one byte. 0 is "undated".
 #[inline(always)]
 pub fn year_code(year: i32) -> u8 {
-    (year - 1900).clamp(1, 255) as u8
+    (year - FIRST_CODED_YEAR).clamp(1, 255) as u8
 }
 
 /// Stands for an empty cell in the `status` of `previous`.

@@ -168,9 +168,9 @@ impl Kind for LifeTables {
         let tables = strata::tables(&observed, open_age, self.closeout);
         let lowest = tables.iter().map(|table| table.data.open_age / 5 * 5).min().filter(|lowest| *lowest < open_age);
         if let (Some(lowest), Some(asked)) = (lowest, self.open_age) {
-            ledger
-                .warnings
-                .push(format!("--open-age is {asked}, but the data's own open age of {lowest} is lower, and is used"));
+            ledger.warnings.push(format!(
+                "--open-age {asked} had no effect where the data's own open age of {lowest} is lower, and is used"
+            ));
         }
         let parameters = json!({
             "years": observed.years,

@@ -28,6 +28,7 @@ pub fn publish(out: &mut Publication, observed: &Observed, tables: &[Table]) -> 
     say_expectancies(out, observed, tables);
     super::report::report(&mut out.report, &period(observed), tables);
     warn(out, tables);
+    warn_of_gaps(out, &observed.years);
     warn_of_the_impossible(out, observed, tables);
     Ok(())
 }
@@ -109,10 +110,30 @@ pub fn by_area(tables: &[Table]) -> Vec<Vec<&Table>> {
 
 /// The end of a heading: ` for 2015-2017`, or nothing.
 fn period(observed: &Observed) -> String {
-    match observed.years[..] {
-        [] => String::new(),
-        [year] => format!(" for {year}"),
-        [first, .., last] => format!(" for {first}-{last}"),
+    if observed.years.is_empty() { String::new() } else { format!(" for {}", spans(&observed.years)) }
+}
+
+/// Years in order, as in `2012-2014 and 2016`.
+fn spans(years: &[i32]) -> String {
+    let span = |years: &[i32]| match years {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => years[0].to_string(),
+    };
+    let spans: Vec<String> = years.chunk_by(|year, next| year + 1 == *next).map(span).collect();
+    match spans.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => spans.concat(),
+    }
+}
+
+fn warn_of_gaps(out: &mut Publication, years: &[i32]) {
+    let missing: Vec<i32> = years.windows(2).flat_map(|pair| pair[0] + 1..pair[1]).collect();
+    if !missing.is_empty() {
+        out.warn(format!(
+            "there is a gap in the years: the tables pool the deaths of {}, and lack those of {}",
+            spans(years),
+            spans(&missing)
+        ));
     }
 }
 

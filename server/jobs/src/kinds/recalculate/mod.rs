@@ -1,5 +1,6 @@
 //! A year's population, by either method.
 
+mod checks;
 mod index;
 mod logit;
 mod start;
@@ -7,9 +8,9 @@ mod start;
 use residex_engine::{Driver, Runner, Stop};
 use residex_frame::link::{LinkedRegister, OfParents};
 use residex_frame::persons::{Settled, ShardedPersons};
-use residex_methods::checks::{self, Check, Finding, SignDelivery};
+use residex_methods::checks::SMALLEST_CHECKED;
 use residex_methods::logit::Model;
-use residex_proto::v1::{self, DeliveryCheck};
+use residex_proto::v1;
 use residex_tables::page::grouped;
 use residex_tables::register::Table;
 use residex_tables::write::ResultTable;
@@ -57,18 +58,8 @@ pub struct Recalculate {
     /// The job, where `previous` is not among the files.
     previous_job: Option<String>,
     method: Method,
-    accept: Vec<Check>,
+    policy: checks::Policy,
     extras: Extras,
-}
-
-fn check(value: i32) -> Result<Check, Invalid> {
-    match request::choice("accept", value)? {
-        DeliveryCheck::Unspecified => Err(Invalid::new("accept", "must name a check")),
-        DeliveryCheck::VitalEvents => Ok(Check::VitalEvents),
-        DeliveryCheck::Vanished => Ok(Check::Vanished),
-        DeliveryCheck::Unlinked => Ok(Check::Unlinked),
-        DeliveryCheck::MissingSign => Ok(Check::MissingSign),
-    }
 }
 
 impl Kind for Recalculate {
@@ -107,7 +98,7 @@ impl Kind for Recalculate {
                 Some(v1::recalculate::Method::Logit(logit)) => Method::Logit(logit::Request::parse(logit)?),
                 None => Method::Index(index::Request::parse(&v1::ResidencyIndex::default())?),
             },
-            accept: job.accept.iter().map(|&value| check(value)).collect::<Result<_, _>>()?,
+            policy: checks::Policy::parse(job)?,
             extras: Extras::parse(job.with_persons, job.protect.as_ref())?,
         })
     }
@@ -124,15 +115,17 @@ impl Kind for Recalculate {
         let register = self.deliveries.link(driver, previous, method.of_parents(), &mut ledger)?;
         ledger.check()?;
 
-        let signs = sign_delivery(&register, earlier.as_ref().map(|(_, run)| run));
+        let last_year = earlier.as_ref().map(|(_, run)| run);
+        let delivery = checks::delivery(driver, &register, last_year)?;
         let Scored { mut settled, method: scoring, table } =
             method.score(driver, &register, &mut ledger).or_else(|stop| {
                 // A bad delivery of signs would otherwise show only as weights that cannot be estimated.
-                let checked = matches!(stop, Stop::Refused(_))
-                    && register.sign_counts.definite_residents() >= checks::SMALLEST_CHECKED;
-                self.waived(if checked { signs.findings() } else { Vec::new() }).and(Err(stop))
+                if matches!(stop, Stop::Refused(_)) && register.sign_counts.definite_residents() >= SMALLEST_CHECKED {
+                    self.policy.judge(delivery.findings_before_scores(), &register)?;
+                }
+                Err(stop)
             })?;
-        if let Some(((id, run), previous)) = earlier.zip(register.account_of(Table::Previous)) {
+        if let Some(((id, run), previous)) = earlier.as_ref().zip(register.account_of(Table::Previous)) {
             ledger.warnings.extend(start::reconcile(
                 id,
                 run.residents(),
@@ -140,10 +133,11 @@ impl Kind for Recalculate {
                 &previous.rows,
             )?);
         }
-        let waived = self.waived(checks::findings(&settled.tally, &signs))?;
-        ledger
-            .warnings
-            .extend(waived.iter().map(|found| format!("the check {} was waived: {}", found.check.name(), found.saw)));
+        let delivery =
+            checks::with_flows(delivery, &register, &settled.tally, (last_year.map(|run| &run.method), &scoring));
+        let checked = self.policy.judge([delivery.findings(), vec![checks::outdated(driver)]].concat(), &register)?;
+        let profile = delivery.profile();
+        ledger.warnings.extend(checked.warnings());
         let before_family_rule = self.deliveries.family_rule.then(|| settled.frame.clone());
         if let Some(frame) = before_family_rule.clone() {
             settled = population::family::correct(driver, ShardedPersons { frame, ..register.persons })?;
@@ -154,15 +148,17 @@ impl Kind for Recalculate {
             "year": self.deliveries.year,
             "place_rule": if self.deliveries.family_rule { "family" } else { "register" },
             "shards": shards.count(),
-            "accept": self.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
-            "waived": waived.iter().map(|found| found.check.name()).collect::<Vec<_>>(),
+            "accept": self.policy.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
+            "waived": checked.waived(),
+            "strict": self.policy.strict,
         });
         method.describe(&mut parameters);
         let regrouped = register.identities.residents_regrouped;
         let mut out = Publication::new(driver.attempt, ledger, parameters);
-        let run = Run::new(register, scoring, Counts::of(&settled, before_family_rule));
+        let run = Run::new(register, scoring, Counts::of(&settled, before_family_rule), profile);
         population::publish(driver, &mut out, run, &settled.tally, shards, &self.extras)?;
         out.table(&table)?;
+        checked.publish(&mut out)?;
         if regrouped > 0 {
             out.figure("start_regrouped", regrouped as f64);
             let residents = grouped(regrouped);
@@ -171,17 +167,6 @@ impl Kind for Recalculate {
             ));
         }
         Ok(out)
-    }
-}
-
-fn sign_delivery(register: &LinkedRegister, last_year: Option<&Run>) -> SignDelivery {
-    let of_signs =
-        || register.accounts.iter().filter(|account| account.table.holds_signs()).map(|account| &account.rows);
-    SignDelivery {
-        rows: of_signs().map(|rows| rows.read).sum(),
-        unused_rows: of_signs().map(|rows| rows.skipped() + rows.unlinked).sum(),
-        shown: register.shown(),
-        shown_before: last_year.map(|run| run.shown.clone()).unwrap_or_default(),
     }
 }
 
@@ -195,22 +180,11 @@ impl Recalculate {
                 run.year,
                 year - 1
             );
-            return Err(Stop::Refused(format!("{cause}; check --year and --previous")));
+            return Err(Stop::Refused(format!(
+                "{cause}; check --year and --previous; it fits --year {}",
+                run.year + 1
+            )));
         }
         Ok(run)
-    }
-
-    /// The findings, if the user has accepted them all.
-    fn waived(&self, findings: Vec<Finding>) -> Result<Vec<Finding>, Stop> {
-        let refusal = |found: &Finding| {
-            let name = found.check.name();
-            format!(
-                "the delivery check {name} failed: {}; check the files, or give --accept {name} if that is right",
-                found.saw
-            )
-        };
-        let refusals: Vec<String> =
-            findings.iter().filter(|found| !self.accept.contains(&found.check)).map(refusal).collect();
-        if refusals.is_empty() { Ok(findings) } else { Err(Stop::Refused(refusals.join("\n"))) }
     }
 }

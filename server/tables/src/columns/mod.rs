@@ -1,5 +1,7 @@
 //! Finding a table's columns by name, and reading their cells.
 
+pub(crate) mod swapped;
+
 use serde::{Deserialize, Serialize};
 
 use crate::notes::{NOT_READ, Notes, listed, shown};
@@ -110,7 +112,10 @@ pub(crate) fn missing_column(name: &str, header: &[String], line: u64) -> Fault 
         true => "the column is missing, and the first line looks like data".into(),
         false => format!("the column is missing from the header, which has {}", listed(names())),
     };
-    let remedy = format!("add it to the header, or give the file's own name with --column {name}=NAME");
+    let mut remedy = format!("add it to the header, or give the file's own name with --column {name}=NAME");
+    if let Some(flag) = swapped::fitting_flag(header) {
+        remedy = format!("{}; otherwise {remedy}", swapped::hint(flag));
+    }
     Fault::new(cause, remedy).at(line).in_column(name)
 }
 
