@@ -61,9 +61,11 @@ impl SignSets {
         self.words[sign.index() / 32 * self.persons + person] >> (sign.0 % 32) & 1 == 1
     }
 
-    #[inline]
-    pub fn is_empty_for(&self, person: usize) -> bool {
-        self.words.iter().skip(person).step_by(self.persons).all(|&word| word == 0)
+    /// For each person, a word that is 0 if they show no sign.
+    pub fn any(&self) -> Vec<u32> {
+        let mut any = vec![0; self.persons];
+        self.columns().for_each(|column| any.iter_mut().zip(column).for_each(|(any, word)| *any |= word));
+        any
     }
 
     /// The sets of some of the persons.

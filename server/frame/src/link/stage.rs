@@ -21,10 +21,9 @@ use crate::source::{RowAccount, SourceId, SourceRows};
 use crate::storage::{Bucket, BucketFile};
 use crate::{Frame, LayerWriter};
 
-/// What the tables say of a person. The place has a layer of its own, since relatives change it.
-const GIVEN: [Field; 9] = [
-    fields::SEX,
-    fields::BIRTH_DATE,
+/// What the tables say of a person. The place has a layer of its own, since relatives change it, and what they look up
+/// stands with the ids.
+const GIVEN: [Field; 7] = [
     fields::DEATH_DATE,
     fields::PREVIOUS_SCORE,
     fields::START_PLACE,
@@ -192,6 +191,7 @@ impl Layers {
         self.ids.push(rows, |batch| {
             batch.add(PERSON_ID.of(IdVec::from_iter((0..rows).map(|person| covered.roster.id(person))).as_slice()));
             batch.add(KEY_ID.of(IdVec::from_iter(covered.key_ids.iter().copied()).as_slice()));
+            write_fields(batch, persons, &[fields::SEX, fields::BIRTH_DATE]);
         });
         self.given.push(rows, |batch| write_fields(batch, persons, &GIVEN));
         self.places.push(rows, |batch| write_fields(batch, persons, &[fields::END_PLACE, fields::PLACE_SOURCE]));

@@ -67,10 +67,10 @@ impl Traces {
     /// `year` is the run's.
     pub fn count_persons(&mut self, persons: &[Person], signs: &SignSets, year: i32) {
         self.covered += persons.len() as u64;
-        for (row, person) in persons.iter().enumerate() {
+        for (person, any_sign) in persons.iter().zip(signs.any()) {
             let age = person.age(year) as usize;
             if is_expected_to_show(person) {
-                let is_silent = signs.is_empty_for(row);
+                let is_silent = any_sign == 0;
                 self.silent_by_age[if age == 0 { 0 } else { (age / 5 + 1).min(AGE_BANDS - 1) }].count(is_silent);
                 let place = person.start_place.index();
                 if place >= self.silent_by_place.len() {
