@@ -1,14 +1,16 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use residex_proto::v1::file_service_client::FileServiceClient;
 use residex_proto::v1::job_service_client::JobServiceClient;
 use residex_proto::v1::schedule_service_client::ScheduleServiceClient;
+use residex_proto::v1::status_service_client::StatusServiceClient;
 use tokio::time::Instant;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, Endpoint};
 
 use crate::credentials::Headers;
-use crate::{Credentials, Error};
+use crate::{Credentials, Error, Transfer};
 
 type Service = InterceptedService<Channel, Headers>;
 
@@ -29,6 +31,7 @@ pub struct Client {
     headers: Headers,
     patience: Duration,
     pub(crate) shares_disk: bool,
+    pub(crate) transfer: Arc<Transfer>,
 }
 
 impl Client {
@@ -59,6 +62,7 @@ impl Client {
             headers: Headers::new(credentials)?,
             patience: DEFAULT_PATIENCE,
             shares_disk: false,
+            transfer: Arc::default(),
         })
     }
 
@@ -98,6 +102,10 @@ impl Client {
 
     pub(crate) fn schedule_service(&self) -> ScheduleServiceClient<Service> {
         ScheduleServiceClient::new(self.service())
+    }
+
+    pub(crate) fn status_service(&self) -> StatusServiceClient<Service> {
+        StatusServiceClient::new(self.service())
     }
 
     pub(crate) fn outage(&self) -> Outage {

@@ -15,8 +15,7 @@ use crate::{Client, Error};
 #[non_exhaustive]
 pub struct Saved {
     pub paths: Vec<PathBuf>,
-    /// Where the folder held results before.
-    pub cleared: Option<Cleared>,
+    pub cleared: Cleared,
 }
 
 impl Client {
@@ -40,7 +39,8 @@ impl Client {
         let arrived = futures::future::try_join_all(downloads).await?;
 
         folder.mark_incomplete(&[])?;
-        let cleared = Some(folder.remove_listed()?).filter(|cleared| !cleared.job.is_empty());
+        let mut cleared = folder.remove_listed()?;
+        cleared.set_aside.extend(folder.make_way(&files)?);
         folder.mark_incomplete(&files)?;
         let mut paths = Vec::new();
         for (file, part) in files.iter().zip(arrived) {

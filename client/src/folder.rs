@@ -22,11 +22,11 @@ const PART: &str = ".residex-part-";
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Cleared {
-    /// Its id.
+    /// Its id, or nothing if the folder held no job's results.
     pub job: String,
     /// The names of the files that are gone.
     pub removed: Vec<String>,
-    /// The new names of those that had been edited since they were saved.
+    /// The new names of those that had been edited since they were saved, and of other files that stood in the way.
     pub set_aside: Vec<String>,
 }
 
@@ -61,9 +61,12 @@ impl ResultFolder {
 
     /// The manifest and the stand-in for it, where they are Residex's own.
     fn listings(&self) -> Vec<Value> {
-        let read = |name| serde_json::from_slice::<Value>(&fs::read(self.path.join(name)).ok()?).ok();
-        let is_own = |listing: &Value| listing["job_id"].is_string() && listing["outputs"].is_array();
-        [MANIFEST, INCOMPLETE].into_iter().filter_map(read).filter(is_own).collect()
+        [MANIFEST, INCOMPLETE].into_iter().filter_map(|name| self.listing(name)).collect()
+    }
+
+    fn listing(&self, name: &str) -> Option<Value> {
+        let listing: Value = serde_json::from_slice(&fs::read(self.path.join(name)).ok()?).ok()?;
+        (listing["job_id"].is_string() && listing["outputs"].is_array()).then_some(listing)
     }
 
     /// The id of the job whose results it holds.
@@ -94,7 +97,7 @@ impl ResultFolder {
             let mut part = self.part(false)?;
             writeln!(part, "{stand_in:#}")?;
             part.persist(self.path.join(INCOMPLETE))?;
-            unless_missing(fs::remove_file(self.path.join(MANIFEST)))
+            self.listing(MANIFEST).map_or(Ok(()), |_| fs::remove_file(self.path.join(MANIFEST)))
         };
         write().map_err(Error::file("write to", &self.path))
     }
@@ -142,22 +145,42 @@ impl ResultFolder {
         for name in outputs.iter().filter_map(|output| output["name"].as_str()).filter(|name| self.holds(name)) {
             let path = self.path.join(name);
             let failed = Error::file("remove", &path);
-            let mut hasher = blake3::Hasher::new();
-            let hash = hasher.update_reader(fs::File::open(&path).map_err(&failed)?).map_err(&failed)?.finalize();
-            if outputs.iter().any(|output| output["name"] == name && output["hash"] == hash.to_string()) {
+            let hash = self.hash_of(name)?;
+            if outputs.iter().any(|output| output["name"] == name && output["hash"] == hash) {
                 fs::remove_file(&path).map_err(&failed)?;
                 cleared.removed.push(name.to_owned());
             } else {
-                let names = (1..).map(|number| format!("{name}.edited-{number}"));
-                let free = names.into_iter().find(|name| !self.path.join(name).exists()).unwrap_or_default();
-                fs::rename(&path, self.path.join(&free)).map_err(&failed)?;
-                cleared.set_aside.push(free);
+                cleared.set_aside.push(self.set_aside(name)?);
             }
             if let Some(inner) = path.parent().filter(|inner| *inner != self.path) {
                 let _ = fs::remove_dir(inner);
             }
         }
         Ok(cleared)
+    }
+
+    /// Renames the files that nothing lists and that these would overwrite, and gives their new names.
+    pub(crate) fn make_way(&self, coming: &[&ResultFile]) -> Result<Vec<String>, Error> {
+        let mut set_aside = Vec::new();
+        for file in coming.iter().filter(|file| self.holds(&file.name)) {
+            if self.hash_of(&file.name)? != file.hash {
+                set_aside.push(self.set_aside(&file.name)?);
+            }
+        }
+        Ok(set_aside)
+    }
+
+    fn hash_of(&self, name: &str) -> Result<String, Error> {
+        let path = self.path.join(name);
+        let hashed = fs::File::open(&path).and_then(|file| Ok(blake3::Hasher::new().update_reader(file)?.finalize()));
+        hashed.map(|hash| hash.to_string()).map_err(Error::file("read", &path))
+    }
+
+    fn set_aside(&self, name: &str) -> Result<String, Error> {
+        let mut names = (1..).map(|number| format!("{name}.kept-{number}"));
+        let free = names.find(|name| !self.path.join(name).exists()).unwrap_or_default();
+        let path = self.path.join(name);
+        fs::rename(&path, self.path.join(&free)).map_err(Error::file("rename", &path)).map(|()| free)
     }
 
     /// Whether a plain file has this name, with no link on the way to it.
@@ -188,13 +211,10 @@ mod tests {
         fs::write(folder.path.join(MANIFEST), json!({"job_id": "7", "outputs": outputs}).to_string()).unwrap();
 
         let Cleared { job, removed, set_aside } = folder.empty().unwrap().unwrap();
-        assert_eq!(
-            format!("{job} {removed:?} {set_aside:?}"),
-            r#"7 ["a.csv", "release/b.csv"] ["edited.csv.edited-1"]"#
-        );
+        assert_eq!(format!("{job} {removed:?} {set_aside:?}"), r#"7 ["a.csv", "release/b.csv"] ["edited.csv.kept-1"]"#);
         let mut left: Vec<_> = fs::read_dir(&folder.path).unwrap().map(|entry| entry.unwrap().file_name()).collect();
         left.sort();
-        assert_eq!(left, ["edited.csv.edited-1", "notes.txt"]);
+        assert_eq!(left, ["edited.csv.kept-1", "notes.txt"]);
         assert!(outer.path().join("outside.csv").exists());
     }
 }

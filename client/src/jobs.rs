@@ -52,7 +52,12 @@ impl Client {
 
     /// Up to `limit` jobs, newest first.
     pub async fn list(&self, limit: usize) -> Result<Vec<Job>, Error> {
-        let (mut jobs, mut request) = (Vec::new(), ListJobsRequest::default());
+        self.list_matching(ListJobsRequest::default(), limit).await
+    }
+
+    /// The same, of the jobs that pass a request's filters.
+    pub async fn list_matching(&self, mut request: ListJobsRequest, limit: usize) -> Result<Vec<Job>, Error> {
+        let mut jobs = Vec::new();
         while jobs.len() < limit {
             request.page_size = (limit - jobs.len()).min(200) as u32;
             let page = self.persist(|| async { self.jobs().list_jobs(request.clone()).await }).await?.into_inner();
@@ -63,6 +68,18 @@ impl Client {
             }
         }
         Ok(jobs)
+    }
+
+    /// Keeps a name from everyone but admins, or lets go of it. Returns the id of the job that has it, if any does.
+    pub async fn set_name_lock(&self, name: &str, locked: bool) -> Result<Option<String>, Error> {
+        let request = SetNameLockRequest { name: name.into(), locked };
+        let answer = self.persist(|| async { self.jobs().set_name_lock(request.clone()).await }).await?;
+        Ok(Some(answer.into_inner().job).filter(|id| !id.is_empty()))
+    }
+
+    /// How the service as a whole is doing. An outage is reported, and not waited out.
+    pub async fn status(&self) -> Result<GetStatusResponse, Error> {
+        Ok(self.status_service().get_status(GetStatusRequest {}).await?.into_inner())
     }
 
     pub async fn cancel(&self, job: &str) -> Result<Job, Error> {

@@ -19,6 +19,7 @@ mod folder;
 mod jobs;
 mod parts;
 mod schedules;
+mod transfer;
 mod upload;
 
 pub use connection::Client;
@@ -29,3 +30,4 @@ pub use folder::{Cleared, ResultFolder};
 pub use jobs::Update;
 pub use parts::ParquetFolder;
 pub use residex_proto::v1;
+pub use transfer::Transfer;

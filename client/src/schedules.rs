@@ -39,8 +39,22 @@ impl Client {
 
     /// Fires a schedule now, with `year` or the present one.
     pub async fn trigger_schedule(&self, name: &str, year: Option<i32>) -> Result<Job, Error> {
-        let request =
-            TriggerScheduleRequest { name: name.into(), year, idempotency_key: uuid::Uuid::now_v7().to_string() };
+        self.trigger_schedule_accepting(name, year, &[]).await
+    }
+
+    /// The same, with some delivery checks waived in this firing alone.
+    pub async fn trigger_schedule_accepting(
+        &self,
+        name: &str,
+        year: Option<i32>,
+        accept: &[DeliveryCheck],
+    ) -> Result<Job, Error> {
+        let request = TriggerScheduleRequest {
+            name: name.into(),
+            year,
+            idempotency_key: uuid::Uuid::now_v7().to_string(),
+            accept: accept.iter().copied().map(i32::from).collect(),
+        };
         present(
             self.persist(|| async { self.schedule_service().trigger_schedule(request.clone()).await })
                 .await?

@@ -12,7 +12,7 @@ use tokio::task::spawn_blocking;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
 
-use crate::{Client, Error, ParquetFolder};
+use crate::{Client, Error, ParquetFolder, Transfer};
 
 const SMALLEST_PART: u64 = 16 << 20;
 const MOST_PARTS: u64 = 256;
@@ -89,6 +89,11 @@ impl Client {
         Ok(InputFile { source, name: path.display().to_string(), ..InputFile::default() })
     }
 
+    /// How far its uploads have come.
+    pub fn transfer(&self) -> &Transfer {
+        &self.transfer
+    }
+
     async fn import(&self, name: &Path, path: String) -> Result<String, Error> {
         match self.files().import_file(ImportFileRequest { path }).await {
             Ok(imported) => Ok(imported.into_inner().hash),
@@ -109,6 +114,7 @@ impl Client {
             if self.files().check_file(CheckFileRequest { hash: file.hash.clone() }).await?.into_inner().present {
                 return Ok(());
             }
+            self.transfer.expect(file.size);
             if file.size <= 2 * SMALLEST_PART {
                 return self.send_whole(&file).await;
             }
@@ -129,7 +135,11 @@ impl Client {
     async fn send_whole(&self, file: &Prepared) -> Result<(), Error> {
         let hash = file.hash.clone();
         let size = Some(file.size);
-        let message = move |chunk: Vec<u8>| UploadFileRequest { chunk: chunk.into(), hash: hash.clone(), size };
+        let transfer = self.transfer.clone();
+        let message = move |chunk: Vec<u8>| {
+            transfer.count(&chunk);
+            UploadFileRequest { chunk: chunk.into(), hash: hash.clone(), size }
+        };
         let mut service = self.files();
         file.send(0..file.size, message, async move |chunks| service.upload_file(chunks).await).await
     }
@@ -165,8 +175,11 @@ impl Client {
     ) -> Result<(), Error> {
         for number in numbers {
             let upload_id = upload_id.to_owned();
-            let message =
-                move |chunk: Vec<u8>| UploadPartRequest { upload_id: upload_id.clone(), number, chunk: chunk.into() };
+            let transfer = self.transfer.clone();
+            let message = move |chunk: Vec<u8>| {
+                transfer.count(&chunk);
+                UploadPartRequest { upload_id: upload_id.clone(), number, chunk: chunk.into() }
+            };
             let bytes = number * part_size..(number + 1) * part_size;
             let mut service = self.files();
             file.send(bytes, message, async move |chunks| service.upload_part(chunks).await).await?;

@@ -26,12 +26,20 @@ store:
     region: ""
     # A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Leave it empty for a workload identity.
     existingSecret: ""
+    # A Secret whose key `ca.crt` signed the endpoint's certificate.
+    caSecret: ""
   volume:
     existingClaim: ""
     storageClass: ""
     # Every pod mounts it. ReadWriteOnce works only while they all run on one node.
     accessMode: ReadWriteMany
     size: 50Gi
+    # Many ReadWriteMany volumes, such as NFS, ignore fsGroup, so that the pods cannot write to them. Either name a
+    # group that may write there, or let an init container that runs as root give the store's folder to the pods' user.
+    supplementalGroups: []
+    chown:
+      enabled: false
+      image: busybox:1.37
 
 # Where other systems leave files for plans: an S3 prefix, or a claim that API pods mount read-only.
 inbox:
@@ -98,6 +106,8 @@ worker:
     cpuPercent: 70
     # For keda: a Prometheus that scrapes the API pods.
     prometheusAddress: ""
+    # Its pods may read metrics. If empty, it is taken from an address such as http://NAME.NAMESPACE.svc:9090.
+    prometheusNamespace: ""
     tasksPerPod: 4
 
 service:
@@ -112,6 +122,17 @@ telemetry:
   log: info
   # An OTLP gRPC collector.
   otlpEndpoint: ""
+  # A Secret whose key `ca.crt` signed an https:// collector's certificate.
+  caSecret: ""
+
+alerts:
+  # A PrometheusRule, which needs the Prometheus operator.
+  enabled: false
+  # Those by which the operator selects rules.
+  labels: {}
+  oldestTaskSeconds: 1800
+  # If 0, four fifths of the volume that the chart makes, and no such alert for another store.
+  storeBytes: 0
 
 podAnnotations: {}
 

@@ -16,3 +16,6 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 
 /// The size of the chunks in which files travel. One stays in the processor's cache while it is hashed and copied.
 pub const CHUNK_BYTES: usize = 256 << 10;
+
+/// How the message of `FAILED_PRECONDITION` ends where a job names a file that the server lacks.
+pub const NOT_UPLOADED: &str = "has not been uploaded";

@@ -94,6 +94,17 @@ impl JobSpec {
         if let Some(Kind::Plan(plan)) = &self.kind { &plan.steps } else { &[] }
     }
 
+    /// Waives delivery checks in this job, or in each of a plan's steps that has them.
+    pub fn accept(&mut self, checks: &[i32]) {
+        match &mut self.kind {
+            Some(Kind::Recalculate(job)) => job.accept.extend(checks),
+            Some(Kind::Plan(plan)) => {
+                plan.steps.iter_mut().flat_map(|step| &mut step.spec).for_each(|spec| spec.accept(checks))
+            }
+            _ => {}
+        }
+    }
+
     /// The subcommand that submits this kind of job.
     pub fn kind_name(&self) -> &'static str {
         self.kind.as_ref().map_or("unknown", name_of)

@@ -28,6 +28,21 @@ pub fn fill_year(text: &str, year: i32) -> String {
 }
 
 impl JobSpec {
+    /// The year that its own parameters name. For a plan, it is the last.
+    pub fn year(&self) -> Option<i32> {
+        match self.kind.as_ref()? {
+            Kind::Recalculate(job) => Some(job.year),
+            Kind::Fit(job) => Some(job.year),
+            Kind::LifeTables(job) => job.period.map(|period| period.last),
+            Kind::Migration(job) => match job.subject {
+                Some(migration::Subject::Through(year)) => Some(year),
+                _ => None,
+            },
+            Kind::Plan(plan) => plan.steps.iter().map(|step| step.year).max().filter(|&year| year != 0),
+            Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Inspect(_) => None,
+        }
+    }
+
     /// Turns a schedule's template into the spec for one year.
     pub fn fill_year(&mut self, year: i32) {
         let text = |text: &mut String| *text = fill_year(text, year);

@@ -11,8 +11,8 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use tokio_util::sync::CancellationToken;
 
 use crate::compute::Compute;
-use residex_engine::store::{BlockingStore, Store, StoreError, open_bucket};
-use residex_engine::uploads::{ImportError, Upload, UploadWriter, import};
+use residex_engine::store::{BlockingStore, Store, StoreError, open_bucket, refusal};
+use residex_engine::uploads::{Arrived, ImportError, UploadWriter, import};
 
 #[derive(Debug, thiserror::Error)]
 pub enum InboxError {
@@ -65,8 +65,7 @@ impl Inbox {
             Inbox::Bucket(bucket) => copy_object(bucket, &owned, &runtime, UploadWriter::new(&target), limit),
         });
         let upload = copy.await.ok_or_else(|| unreadable("copying it panicked".into()))??;
-        upload.publish(store).await?;
-        Ok(upload.hash)
+        Ok(upload.publish(store).await?.hash)
     }
 }
 
@@ -107,10 +106,11 @@ fn copy_object(
     runtime: &tokio::runtime::Handle,
     mut writer: UploadWriter,
     limit: u64,
-) -> Result<Upload, InboxError> {
-    let unanswered = |error| match error {
-        object_store::Error::NotFound { .. } => InboxError::Absent(path.into()),
-        other => InboxError::Store(StoreError::Unavailable(format!("the inbox: {other}"))),
+) -> Result<Arrived, InboxError> {
+    let unanswered = |error| match (refusal(&error), error) {
+        (Some(refusal), _) => InboxError::Unreadable(path.into(), refusal.into()),
+        (None, object_store::Error::NotFound { .. }) => InboxError::Absent(path.into()),
+        (None, other) => InboxError::Store(StoreError::Unavailable(format!("the inbox: {other}"))),
     };
     let key = object_store::path::Path::parse(path).map_err(|_| InboxError::Outside(path.into()))?;
     let mut chunks = runtime.block_on(bucket.get(&key)).map_err(unanswered)?.into_stream();

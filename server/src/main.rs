@@ -6,6 +6,7 @@ mod archive;
 mod compute;
 mod config;
 mod demo;
+mod health;
 mod inbox;
 mod metrics;
 mod node;

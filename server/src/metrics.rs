@@ -7,12 +7,18 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use residex_queue::backend::{Lane, Table};
-use residex_queue::{FailureKind, Job, Priority, Queue, QueueError, Report, State};
-
-use residex_engine::METHOD_VERSION;
+use residex_queue::{FailureKind, Firing, Job, Millis, Priority, Report, State};
 
 type By<Metric> = Family<[(&'static str, String); 1], Metric>;
+
+/// What a scrape has seen of the whole queue.
+pub struct Observed {
+    pub depths: Vec<(Priority, u64)>,
+    pub oldest_task_age: Millis,
+    pub active_jobs: u64,
+    pub workers: usize,
+    pub refused_schedules: usize,
+}
 
 pub struct Metrics {
     registry: Registry,
@@ -20,6 +26,11 @@ pub struct Metrics {
     queue_depth: By<Gauge>,
     active_jobs: Gauge,
     workers: Gauge,
+    ready: Gauge,
+    oldest_task_age: Gauge,
+    store_bytes: Gauge,
+    refused_schedules: Gauge,
+    refused_firings: Counter,
     task_seconds: By<Histogram>,
     retries: By<Counter>,
     failures: By<Counter>,
@@ -55,6 +66,26 @@ impl Metrics {
                 Gauge::default(),
             ),
             workers: add(&mut registry, "workers", "Worker processes that are alive", Gauge::default()),
+            ready: add(&mut registry, "ready", "Whether this process could take a new job", Gauge::default()),
+            oldest_task_age: add(
+                &mut registry,
+                "oldest_task_age_seconds",
+                "Of the tasks waiting or running, in the whole queue",
+                Gauge::default(),
+            ),
+            store_bytes: add(&mut registry, "store_bytes", "The size of the store", Gauge::default()),
+            refused_schedules: add(
+                &mut registry,
+                "refused_schedules",
+                "Schedules whose last firing was refused",
+                Gauge::default(),
+            ),
+            refused_firings: add(
+                &mut registry,
+                "refused_firings",
+                "Firings that this process had to refuse",
+                Counter::default(),
+            ),
             task_seconds: add(&mut registry, "task_seconds", "How long this process's tasks took", seconds),
             retries: add(&mut registry, "task_retries", "Work that had to be done again", By::default()),
             failures: add(&mut registry, "job_failures", "Failed jobs that this process closed", By::default()),
@@ -86,19 +117,27 @@ impl Metrics {
         }
     }
 
-    async fn observe(&self, queue: &Queue) -> Result<(), QueueError> {
-        for priority in Priority::ALL {
-            let depth = queue.backend().depth(Lane { method_version: METHOD_VERSION, priority }).await?;
-            self.queue_depth.get_or_create(&[("priority", priority.name().into())]).set(depth as i64);
-        }
-        self.active_jobs.set(queue.backend().count(Table::Active).await? as i64);
-        self.workers.set(queue.workers(METHOD_VERSION).await? as i64);
-        Ok(())
+    pub fn fired(&self, firing: &Firing) {
+        self.refused_firings.inc_by(matches!(firing, Firing::Refused(_)).into());
     }
 
-    /// In the OpenMetrics text format.
-    pub async fn scrape(&self, queue: &Queue) -> String {
-        self.queue_up.set(self.observe(queue).await.is_ok().into());
+    pub fn store_measured(&self, bytes: u64) {
+        self.store_bytes.set(bytes as i64);
+    }
+
+    /// In the OpenMetrics text format. `observed` is `None` if the queue did not answer.
+    pub fn scrape(&self, observed: Option<Observed>, is_ready: bool) -> String {
+        self.ready.set(is_ready.into());
+        self.queue_up.set(observed.is_some().into());
+        if let Some(Observed { depths, oldest_task_age, active_jobs, workers, refused_schedules }) = observed {
+            for (priority, depth) in depths {
+                self.queue_depth.get_or_create(&[("priority", priority.name().into())]).set(depth as i64);
+            }
+            self.oldest_task_age.set((oldest_task_age / 1000) as i64);
+            self.active_jobs.set(active_jobs as i64);
+            self.workers.set(workers as i64);
+            self.refused_schedules.set(refused_schedules as i64);
+        }
         let mut text = String::new();
         // Writing to a string cannot fail.
         let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);

@@ -1,13 +1,14 @@
 //! What the parts of a process share, and how they stop.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use residex_engine::METHOD_VERSION;
 use residex_engine::store::{Store, StoreError};
 use residex_queue::backend::Table;
-use residex_queue::{Job, Queue, QueueError};
+use residex_queue::{Heartbeat, Job, Queue, QueueError};
 use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -20,6 +21,11 @@ use crate::metrics::Metrics;
 const RELEASE_TIME: Duration = Duration::from_secs(3);
 
 const SHORTEST_SECRET: usize = 32;
+/// Starts the mark that an API process leaves in the queue for its store.
+pub const STORE_MARK: &str = "store:";
+const LEASE_MARK: &str = "lease";
+pub const WRONG_STORE: &str =
+    "--store is not the store that this queue's API processes use; check its spelling, and that it is mounted";
 
 /// What every part of a process shares.
 #[derive(Clone)]
@@ -32,6 +38,14 @@ pub struct Node {
     pub store_id: Arc<str>,
     pub metrics: Arc<Metrics>,
     pub restoring: Arc<Mutex<()>>,
+    /// The queue's count of connections when it was last brought up to the store.
+    pub restored_at: Arc<AtomicU64>,
+    /// When the store was last measured, and its bytes.
+    pub store_size: Arc<Mutex<Option<(Instant, u64)>>>,
+    /// The queue is known to be this store's.
+    store_is_confirmed: Arc<AtomicBool>,
+    /// It is known not to be.
+    pub store_is_wrong: Arc<AtomicBool>,
     /// What a shutdown waits for.
     pub parts: TaskTracker,
 }
@@ -44,6 +58,18 @@ pub enum NodeError {
     Store(#[from] StoreError),
 }
 
+/// A worker of this release takes over from earlier ones.
+pub fn will_run(worker: &Heartbeat, job: &Job) -> bool {
+    let own = job.submission.method_version;
+    worker.method_version == own || own < METHOD_VERSION && worker.method_version == METHOD_VERSION
+}
+
+/// The identities of the stores that API processes have used with a queue.
+pub async fn stores_of(queue: &Queue) -> Result<Vec<String>, QueueError> {
+    let marks = queue.backend().list(Table::Marks, None, usize::MAX).await?;
+    Ok(marks.iter().filter_map(|(mark, _)| mark.strip_prefix(STORE_MARK)).map(String::from).collect())
+}
+
 impl Node {
     pub async fn new(queue: Queue, store: Store, options: &config::Node) -> anyhow::Result<Node> {
         // The flag's own parser would quote the value.
@@ -51,10 +77,6 @@ impl Node {
             bail!("--protect-secret needs at least {SHORTEST_SECRET} characters; `openssl rand -hex 32` makes one");
         }
         let store_id: Arc<str> = store.identity().await?.into();
-        let marks = queue.backend().list(Table::Marks, None, usize::MAX).await?;
-        if marks.iter().filter_map(|(mark, _)| mark.strip_prefix("store:")).any(|other| *other != *store_id) {
-            tracing::warn!("this queue has been used with another store; all its processes must have the same --store");
-        }
         queue.backend().risks().await.iter().for_each(|risk| tracing::warn!("{risk}"));
         Ok(Node {
             queue,
@@ -64,15 +86,68 @@ impl Node {
             compute: Compute::start(options.slots())?,
             store_id,
             restoring: Arc::default(),
+            restored_at: Arc::default(),
+            store_size: Arc::default(),
+            store_is_confirmed: Arc::default(),
+            store_is_wrong: Arc::default(),
             metrics: Metrics::new().into(),
             parts: TaskTracker::new(),
         })
     }
 
-    /// Whether a worker is alive that will run the job. One of this release takes over from earlier ones.
+    /// For an API process: tells workers which store and lease the queue has.
+    pub async fn announce(&self) -> Result<(), NodeError> {
+        if stores_of(&self.queue).await?.iter().any(|other| **other != *self.store_id) {
+            tracing::warn!("this queue has been used with another store; all its processes must have the same --store");
+        }
+        self.store_is_confirmed.store(true, SeqCst);
+        if self.queue.backend().is_shared() {
+            self.compare_lease().await?;
+            let before = self.queue.backend().get(Table::Marks, LEASE_MARK).await?;
+            self.queue.swap(Table::Marks, LEASE_MARK, before, Some(self.lease_seconds().into())).await?;
+            self.ensure_restored().await?;
+        }
+        Ok(())
+    }
+
+    fn lease_seconds(&self) -> String {
+        self.options.lease.as_secs_f64().to_string()
+    }
+
+    pub async fn compare_lease(&self) -> Result<(), QueueError> {
+        let own = self.lease_seconds();
+        let marked = self.queue.backend().get(Table::Marks, LEASE_MARK).await?;
+        if let Some(other) =
+            marked.map(|seconds| String::from_utf8_lossy(&seconds).into_owned()).filter(|other| *other != own)
+        {
+            tracing::warn!(
+                "--lease is {own} here, but {other} in the API process that started last; give every process the same, \
+                 or one may take a task that another still runs"
+            );
+        }
+        Ok(())
+    }
+
+    /// Whether this process may run the queue's tasks. A worker that started before any API process learns it only now,
+    /// and stops if it may not.
+    pub async fn confirm_store(&self) -> Result<bool, QueueError> {
+        if self.store_is_confirmed.load(SeqCst) {
+            return Ok(true);
+        }
+        let stores = stores_of(&self.queue).await?;
+        let is_own = stores.iter().any(|store| **store == *self.store_id);
+        self.store_is_confirmed.store(is_own, SeqCst);
+        if !is_own && !stores.is_empty() {
+            self.store_is_wrong.store(true, SeqCst);
+            self.stopping.cancel();
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    /// Whether a worker is alive that will run the job.
     pub async fn has_worker_for(&self, job: &Job) -> Result<bool, QueueError> {
-        let own = job.submission.method_version;
-        Ok(self.queue.workers(own).await? > 0 || own < METHOD_VERSION && self.queue.workers(METHOD_VERSION).await? > 0)
+        Ok(self.queue.living_workers().await?.iter().any(|worker| will_run(worker, job)))
     }
 
     /// Lets running work finish, for no longer than the drain.

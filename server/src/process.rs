@@ -2,18 +2,20 @@
 
 use std::io::{Read, Write};
 use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::atomic::Ordering::SeqCst;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use residex_engine::store::{Store, create_private_folder};
 use residex_queue::Queue;
 use residex_queue::backend::Embedded;
 use tokio::net::TcpListener;
 
-use crate::node::Node;
+use crate::node::{Node, WRONG_STORE, stores_of};
 use crate::{api, config, ops, telemetry, worker};
 
-async fn start(queue: Queue, store: Store, options: &config::Node) -> anyhow::Result<Node> {
-    let node = Node::new(queue, store, options).await?;
+async fn start(node: Node) -> anyhow::Result<Node> {
+    let options = &node.options;
     if let Some(address) = &options.ops_listen {
         let listener = TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
         tokio::spawn(ops::serve(node.clone(), listener));
@@ -42,7 +44,12 @@ pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr
         .await
         .with_context(|| format!("cannot listen on {}", options.listen))?;
     let address = listener.local_addr()?;
-    let node = start(queue, store, &options.node).await?;
+    let node = Node::new(queue, store, &options.node).await?;
+    // Upkeep goes on trying. Until then the process is there to say why it is not ready.
+    if let Err(error) = node.announce().await {
+        tracing::warn!(%error, "the queue cannot be brought up to the store yet");
+    }
+    let node = start(node).await?;
     node.parts.spawn(api::serve(node.clone(), setup, listener).await?);
     Ok((node, address))
 }
@@ -94,12 +101,23 @@ pub async fn work(options: config::Worker) -> anyhow::Result<()> {
     }
     let _telemetry = telemetry::start(&options.node.telemetry, "residex-worker", true)?;
     let signal = asked_to_stop()?;
-    let node = start(
-        Queue::new(options.node.redis.connect(&options.redis)?),
-        Store::open(&options.store, options.node.s3_endpoint.as_deref())?,
-        &options.node,
-    )
-    .await?;
+    let queue = Queue::new(options.node.redis.connect(&options.redis)?);
+    let store = shared_store(&queue, &options).await?;
+    let node = Node::new(queue, store, &options.node).await?;
+    node.compare_lease().await?;
+    let node = start(node).await?;
+    let store_is_wrong = node.store_is_wrong.clone();
     run_until(signal, node, "working").await;
+    ensure!(!store_is_wrong.load(SeqCst), WRONG_STORE);
     Ok(())
+}
+
+/// Opens a worker's store. If it is not the queue's, nothing is created there.
+async fn shared_store(queue: &Queue, options: &config::Worker) -> anyhow::Result<Store> {
+    let known = stores_of(queue).await?;
+    let wrong = || format!("{WRONG_STORE} ({})", options.store);
+    ensure!(known.is_empty() || options.store.contains("://") || Path::new(&options.store).is_dir(), wrong());
+    let store = Store::open(&options.store, options.node.s3_endpoint.as_deref())?;
+    ensure!(known.is_empty() || store.known_identity().await?.is_some_and(|own| known.contains(&own)), wrong());
+    Ok(store)
 }

@@ -69,14 +69,9 @@ fn age(object: &ObjectMeta) -> Duration {
 
 impl Node {
     pub async fn holdings(&self) -> Result<Holdings, NodeError> {
-        let (mut jobs, mut named, mut scheduled_files) = (BTreeMap::new(), BTreeMap::new(), BTreeSet::new());
-        loop {
-            let page = self.queue.list(jobs.keys().next().copied(), 500).await?;
-            if page.is_empty() {
-                break;
-            }
-            jobs.extend(page.into_iter().map(|job| (job.id(), job)));
-        }
+        let jobs = self.queue.all_jobs().await?;
+        let mut named = BTreeMap::new();
+        let mut scheduled_files = BTreeSet::new();
         for name in jobs.values().filter_map(|job: &Job| job.submission.name.as_ref()) {
             named.extend(
                 self.queue.named(&name.text).await?.map(|holder| (holder, format!("has the name `{}`", name.text))),
@@ -96,22 +91,46 @@ impl Node {
         Ok(Holdings { jobs, named, scheduled_files })
     }
 
-    /// Removes jobs, and at once the uploads and caches that only they used.
-    pub async fn delete_jobs(&self, mut holdings: Holdings, ids: &[JobId]) -> Result<(), NodeError> {
+    /// Runs work that decides what is unused and removes it. No job is queued meanwhile.
+    pub async fn removing<T, E: From<QueueError>>(&self, work: impl Future<Output = Result<T, E>>) -> Result<T, E> {
+        let removal = self.queue.begin_removal().await?;
+        let (done, is_done) = tokio::sync::oneshot::channel::<()>();
+        // Submissions go on also if the work is dropped, and a shutdown waits for that.
+        let own = removal.clone();
+        let ending = self.parts.spawn(async move {
+            let _ = is_done.await;
+            own.end().await
+        });
+        let result = tokio::select! {
+            result = work => result,
+            lost = removal.keep() => Err(lost.into()),
+        };
+        drop(done);
+        let _ = ending.await;
+        result
+    }
+
+    /// From here on, nothing brings the job back, and a sweep finishes what a crash leaves.
+    async fn mark_deleted(&self, job: &Job) -> Result<(), NodeError> {
+        self.archive_name(job).await?;
+        Ok(self.store.put(&keys::tombstone(job.id()), Vec::new()).await?)
+    }
+
+    /// Removes jobs, and at once the uploads and caches that only they used. Call it while [removing](Self::removing).
+    pub async fn delete_jobs(&self, holdings: Holdings, ids: &[JobId]) -> Result<(), NodeError> {
         let theirs = holdings.sources(|job| ids.contains(&job.id()))?;
-        for &id in ids {
-            // From here on, nothing brings the job back, and a sweep finishes what a crash leaves.
-            self.store.put(&keys::tombstone(id), Vec::new()).await?;
-            if let Err(error @ QueueError::WrongState { .. }) = self.queue.delete(id).await {
-                self.store.delete(&keys::tombstone(id)).await?;
-                return Err(error.into());
+        for job in ids.iter().filter_map(|id| holdings.jobs.get(id)) {
+            match self.mark_deleted(job).await {
+                // Even the mark needs room. Caches can be made again, and the job's own results are going anyway.
+                Err(NodeError::Store(StoreError::Full)) => {
+                    self.queue.backend().make_room();
+                    self.store.delete_folder(keys::CACHE).await?;
+                    self.store.delete_folder(&keys::outputs(job.id())).await?;
+                    self.mark_deleted(job).await?;
+                }
+                marked => marked?,
             }
-            self.finish_deletion(id).await?;
-            if let Some(name) = holdings.jobs.remove(&id).and_then(|job| job.submission.name)
-                && self.queue.named(&name.text).await?.is_none()
-            {
-                self.store.delete(&keys::name(&name.text)).await?;
-            }
+            self.finish_deletion(job.id()).await?;
         }
         self.remove_unused(&self.holdings().await?, |source, _| theirs.contains(source), Duration::MAX).await
     }
@@ -158,41 +177,48 @@ impl Node {
 
     /// Removes jobs that ended more than `retention` ago, and what has been unused for `grace`.
     pub async fn sweep(&self, retention: Option<Duration>, grace: Duration) -> Result<(), NodeError> {
+        // What the queue has lost must be back before its files are judged unused.
+        self.restore_all().await?;
+        let stored = stored_ids(&self.store).await?;
         for tombstone in self.store.list(keys::DELETED).await? {
-            let Some(id) = tombstone.location.filename().and_then(|name| name.parse().ok()) else { continue };
-            let finished = match self.finish_deletion(id).await {
-                Err(NodeError::Queue(QueueError::WrongState { .. })) => true,
-                other => other.map(|()| age(&tombstone) > grace)?,
-            };
-            if finished {
-                self.store.delete(&keys::tombstone(id)).await?;
+            let id = tombstone.location.filename().and_then(|name| name.parse().ok());
+            if let Some(id) = id.filter(|id| stored.contains(id)) {
+                self.finish_deletion(id).await?;
             }
         }
-        // What the queue has lost must be back before its files are judged unused.
-        self.restore_jobs().await?;
-        let (holdings, now) = (self.holdings().await?, self.queue.backend().now().await?);
-        let has_expired = |job: &&Job| {
-            job.ended
-                .zip(retention)
-                .is_some_and(|(ended, retention)| Duration::from_millis(now.saturating_sub(ended)) > retention)
-        };
-        let expired = holdings.dispensable(&holdings.jobs.values().filter(has_expired).map(Job::id).collect(), None);
-        if !expired.is_empty() {
-            expired.iter().for_each(|id| tracing::info!(target: "audit", action = "expire", object = %id, "audit"));
-            self.delete_jobs(holdings, &expired).await?;
-        }
-
-        let (stored, holdings) = (stored_ids(&self.store).await?, self.holdings().await?);
+        let jobs = self.queue.all_jobs().await?;
         for id in stored {
-            match holdings.jobs.get(&id) {
+            match jobs.get(&id) {
                 Some(job) if job.has_ended() => self.remove_leftovers(job).await?,
                 Some(_) => {}
                 None => self.remove_orphan(id, grace).await?,
             }
         }
-        self.check_not_emptied().await?;
-        self.remove_unused(&holdings, |_, age| age > grace, grace).await?;
+        let removal = async {
+            if let Some(retention) = retention {
+                self.expire(retention).await?;
+            }
+            let holdings = self.holdings().await?;
+            self.check_not_emptied().await?;
+            self.remove_unused(&holdings, |_, age| age > grace, grace).await
+        };
+        self.removing(removal).await?;
         self.remove_broken_uploads(grace).await
+    }
+
+    /// A job that has had a name may have been official, so it never expires.
+    async fn expire(&self, retention: Duration) -> Result<(), NodeError> {
+        let holdings = self.holdings().await?;
+        let now = self.queue.backend().now().await?;
+        let is_old = |ended: u64| Duration::from_millis(now.saturating_sub(ended)) > retention;
+        let old = holdings.jobs.values().filter(|job| job.ended.is_some_and(is_old) && job.named_at().is_none());
+        let expired = holdings.dispensable(&old.map(Job::id).collect(), None);
+        if expired.is_empty() {
+            return Ok(());
+        }
+        self.check_not_emptied().await?;
+        expired.iter().for_each(|id| tracing::info!(target: "audit", action = "expire", object = %id, "audit"));
+        self.delete_jobs(holdings, &expired).await
     }
 
     /// A queue that was emptied while it was being read makes everything look unused.

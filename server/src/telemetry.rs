@@ -5,16 +5,19 @@ use std::fs::OpenOptions;
 use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use anyhow::Context;
 use clap::{Args, ValueEnum};
 use opentelemetry::KeyValue;
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::TracerProvider;
-use opentelemetry_otlp::{SpanExporter, WithExportConfig};
+use opentelemetry_otlp::{SpanExporter, WithExportConfig, WithTonicConfig};
 use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::error::OTelSdkResult;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
-use opentelemetry_sdk::trace::SdkTracerProvider;
+use opentelemetry_sdk::trace::{SdkTracerProvider, SpanData};
+use tonic::transport::{Certificate, ClientTlsConfig};
 use tracing::{Level, Span};
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::filter::{FilterExt, Targets, filter_fn};
@@ -45,6 +48,53 @@ pub struct Options {
     /// Send traces to this OTLP gRPC collector
     #[arg(long, env = "RESIDEX_OTLP_ENDPOINT", value_name = "URL", hide_env_values = true)]
     otlp_endpoint: Option<String>,
+
+    /// For an https:// collector: PEM certificates to trust besides the system's [or OTEL_EXPORTER_OTLP_CERTIFICATE]
+    #[arg(long, env = "RESIDEX_OTLP_CA", value_name = "FILE")]
+    otlp_ca: Option<PathBuf>,
+}
+
+/// Says when spans start to be lost, and when they arrive again. The library would keep both to itself.
+#[derive(Debug)]
+struct Watched {
+    exporter: SpanExporter,
+    is_failing: AtomicBool,
+}
+
+impl opentelemetry_sdk::trace::SpanExporter for Watched {
+    async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
+        let sent = self.exporter.export(batch).await;
+        match (&sent, self.is_failing.swap(sent.is_err(), SeqCst)) {
+            (Err(error), false) => {
+                tracing::warn!(%error, "cannot send traces to --otlp-endpoint; check its address, and for https its certificate");
+            }
+            (Ok(()), true) => tracing::info!("traces are sent again"),
+            _ => {}
+        }
+        sent
+    }
+
+    fn set_resource(&mut self, resource: &Resource) {
+        self.exporter.set_resource(resource);
+    }
+}
+
+fn exporter(url: &str, options: &Options) -> anyhow::Result<Watched> {
+    let mut builder = SpanExporter::builder().with_tonic().with_endpoint(url);
+    if url.starts_with("https://") {
+        let mut tls = ClientTlsConfig::new().with_native_roots();
+        if let Some(file) =
+            options.otlp_ca.clone().or(std::env::var_os("OTEL_EXPORTER_OTLP_CERTIFICATE").map(PathBuf::from))
+        {
+            let pem = std::fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
+            tls = tls.ca_certificate(Certificate::from_pem(pem));
+        }
+        builder = builder.with_tls_config(tls);
+    }
+    // The library's own words could quote the URL, and with it a password.
+    let exporter =
+        builder.build().ok().context("--otlp-endpoint is not a URL that can be used, or no certificate is trusted")?;
+    Ok(Watched { exporter, is_failing: AtomicBool::new(false) })
 }
 
 /// Sends the last spans when it is dropped.
@@ -75,16 +125,13 @@ pub fn start(options: &Options, service: &'static str, always_audit: bool) -> an
         LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
         LogFormat::Json => log.json().flatten_event(true).with_span_list(false).boxed(),
     };
-    let exporter =
-        options.otlp_endpoint.as_ref().map(|url| SpanExporter::builder().with_tonic().with_endpoint(url).build());
-    let provider =
-        exporter.transpose().ok().context("--otlp-endpoint is not a URL that can be used")?.map(|exporter| {
-            let resource = Resource::builder()
-                .with_service_name(service)
-                .with_attribute(KeyValue::new("service.instance.id", uuid::Uuid::now_v7().to_string()))
-                .build();
-            SdkTracerProvider::builder().with_resource(resource).with_batch_exporter(exporter).build()
-        });
+    let provider = options.otlp_endpoint.as_deref().map(|url| exporter(url, options)).transpose()?.map(|exporter| {
+        let resource = Resource::builder()
+            .with_service_name(service)
+            .with_attribute(KeyValue::new("service.instance.id", uuid::Uuid::now_v7().to_string()))
+            .build();
+        SdkTracerProvider::builder().with_resource(resource).with_batch_exporter(exporter).build()
+    });
     let own_spans = Targets::new().with_target(env!("CARGO_CRATE_NAME"), Level::INFO);
     let traces = provider
         .as_ref()

@@ -211,7 +211,8 @@ def delivery_checks(options: argparse.Namespace) -> None:
 
 
 CASES: dict[str, Callable[[argparse.Namespace], None]] = {
-    case.__name__: case for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, delivery_checks, huge]
+    case.__name__: case
+    for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, delivery_checks, huge]
 }
 
 
@@ -220,7 +221,9 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the median of")
     parser.add_argument("--register", type=Path, help="a register laid out as synth's, in place of 1.52 or 85 million")
-    parser.add_argument("--series", type=Path, nargs="+", help="for `checks`: registers of several years, in place of synth's")
+    parser.add_argument(
+        "--series", type=Path, nargs="+", help="for `checks`: registers of several years, in place of synth's"
+    )
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {', '.join(unknown)}")

@@ -41,7 +41,9 @@ def raised(servers: Cluster, register: Path, year: int, previous: Argument, **ch
 def cut_files(register: Path, year: int, to: Path) -> Iterator[tuple[str, str]]:
     """Writes each cut file in turn, and gives its table and its order."""
     for table, share, columns in CUTS:
-        rows = pl.read_csv(register / f"{year}/{table}.csv", infer_schema=False).sample(fraction=1, shuffle=True, seed=1)
+        rows = pl.read_csv(register / f"{year}/{table}.csv", infer_schema=False).sample(
+            fraction=1, shuffle=True, seed=1
+        )
         for order in ["no order", *columns]:
             ordered = rows
             if order == "date" and table == "signs":

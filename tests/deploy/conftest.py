@@ -38,6 +38,15 @@ def run(*command, env=None, **options):
     return done.stdout
 
 
+def refused(*command, env=None, **options):
+    """Runs a command that must fail, and returns what it says."""
+    done = subprocess.run(
+        command, env=ENVIRONMENT | (env or {}), capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == 1, done.stdout + done.stderr
+    return done.stderr
+
+
 def recalculate(out, *flags, env=None, persons="persons.csv"):
     """Runs the example, and requires its expected results."""
     files = [f"--{name}={name}.csv" for name in ["previous", "signs", "events", "places", "overrides"]]
@@ -70,21 +79,33 @@ def start(tmp_path):
         process.wait()
 
 
-@pytest.fixture
-def s3(start):
-    """An S3 server with the bucket `residex`, and the example's persons in its inbox."""
+def start_s3(start, origin, *flags, authority=None):
     port = free_port()
-    start("Running on", "moto_server", "--host", "127.0.0.1", "--port", str(port), env=S3_KEYS)
+    start("Running on", "moto_server", "--host", "127.0.0.1", "--port", str(port), *flags, env=S3_KEYS)
     client = boto3.client(
         "s3",
-        endpoint_url=f"http://127.0.0.1:{port}",
+        endpoint_url=f"{origin}:{port}",
         region_name="us-east-1",
         aws_access_key_id="dummy-key",
         aws_secret_access_key="dummy-secret",
+        verify=authority,
     )
     client.create_bucket(Bucket="residex")
     client.put_object(Bucket="residex", Key="inbox/2016/persons.csv", Body=(REGISTER / "persons.csv").read_bytes())
     return client
+
+
+@pytest.fixture
+def s3(start):
+    """An S3 server with the bucket `residex`, and the example's persons in its inbox."""
+    return start_s3(start, "http://127.0.0.1")
+
+
+@pytest.fixture
+def secure_s3(start, certificate):
+    """The same, behind the test's own certificate."""
+    tls = [f"--ssl-cert={certificate}/tls.crt", f"--ssl-key={certificate}/tls.key"]
+    return start_s3(start, "https://localhost", *tls, authority=f"{certificate}/ca.crt")
 
 
 @pytest.fixture

@@ -1,13 +1,17 @@
 import base64
+import os
+import shutil
 import subprocess
+import tempfile
 import urllib.request
 
 import pytest
 import yaml
-from conftest import REPOSITORY, S3_KEYS, free_port, recalculate, run
+from conftest import REPOSITORY, S3_KEYS, free_port, recalculate, refused, run
 
 CHART = REPOSITORY / "helm/residex"
 PRODUCTION = [f"--values={CHART}/ci/production-values.yaml"]
+NFS = ["--set=store.volume.chown.enabled=true,store.volume.supplementalGroups={5000}"]
 OTHERS = ["--set=auth.insecure=true,inbox.existingClaim=in,store.volume.existingClaim=own,networkPolicy.monitors=null"]
 KEDA = ["--set=worker.autoscaling.kind=keda,worker.autoscaling.prometheusAddress=http://prometheus"]
 
@@ -21,11 +25,11 @@ def pods(manifests):
     return {item["metadata"]["name"].split("-")[-1]: item["spec"]["template"]["spec"] for item in owners}
 
 
-@pytest.mark.parametrize("values", [[], PRODUCTION, OTHERS, KEDA])
+@pytest.mark.parametrize("values", [[], PRODUCTION, OTHERS, KEDA, NFS])
 def test_the_chart_lints_and_its_manifests_are_strictly_valid(values, tmp_path):
     run("helm", "lint", "--strict", CHART, *values)
-    # The validator has no schema for KEDA's kind, and passes what it does not know with a warning.
-    manifests = [item for item in render(values) if item["kind"] != "ScaledObject"]
+    # The validator has no schema for operators' kinds, and passes what it does not know with a warning.
+    manifests = [item for item in render(values) if item["kind"] not in ("ScaledObject", "PrometheusRule")]
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(manifests))
     verdicts = run("kubernetes-validate", "--strict", tmp_path / "all.yaml").splitlines()
     assert len(verdicts) == len(manifests) and all(verdict.startswith("INFO") for verdict in verdicts), verdicts
@@ -43,10 +47,42 @@ def test_keda_scales_the_workers_on_queue_depth():
     assert "residex_queue_depth" in scaler["triggers"][0]["metadata"]["query"]
 
 
+@pytest.mark.parametrize(
+    ("setting", "admitted"),
+    [
+        ("prometheusAddress=http://prometheus.monitoring.svc.cluster.local:9090/prefix", ["monitoring"]),
+        ("prometheusAddress=http://prometheus.monitoring:9090", ["monitoring"]),
+        ("prometheusAddress=https://metrics.example.org", []),
+        ("prometheusNamespace=metrics", ["metrics"]),
+    ],
+)
+def test_the_network_policy_admits_the_prometheus_that_keda_asks(setting, admitted):
+    manifests = render([*KEDA, f"--set=worker.autoscaling.{setting}"])
+    (policy,) = [item for item in manifests if item["kind"] == "NetworkPolicy" and "-api" in item["metadata"]["name"]]
+    (peers,) = [rule["from"] for rule in policy["spec"]["ingress"] if rule["ports"] == [{"port": "ops"}]]
+    namespaces = [{"namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": name}}} for name in admitted]
+    assert peers == [{"podSelector": {}}, *namespaces]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as both of the pod's users")
+def test_a_volume_that_ignores_fsgroup_is_made_writable():
+    pod = pods(render(NFS))["worker"]
+    assert pod["securityContext"]["supplementalGroups"] == [5000]
+    with tempfile.TemporaryDirectory() as volume:
+        os.chmod(volume, 0o755)
+        program = shutil.copy(shutil.which("residex-server"), volume)
+        os.mkdir(f"{volume}/data")
+        os.chown(f"{volume}/data", 65532, 65532)
+        serve = [program, "serve", "--private", "--listen=127.0.0.1:0", "--data=data", f"--store={volume}/store"]
+        as_pod = {"user": pod["securityContext"]["runAsUser"], "cwd": volume, "input": "dummy" * 8 + "\n"}
+        assert "fsGroup" in refused(*serve, **as_pod)
+        run(*(word.replace("/var/lib/residex", volume) for word in pod["initContainers"][0]["command"]))
+        assert "listening" in run(*serve, **as_pod)
+
+
 @pytest.mark.parametrize("value", ["worker.replica=3", "redis.url=redis://:secret@host", "tls.clientCaSecret=ca"])
 def test_wrong_values_are_refused(value):
-    refusal = subprocess.run(["helm", "template", "test", CHART, f"--set={value}"], capture_output=True, text=True)
-    assert refusal.returncode != 0 and value.split(".")[0] in refusal.stderr
+    assert value.split(".")[0] in refused("helm", "template", "test", CHART, f"--set={value}")
 
 
 class Kubelet:
@@ -77,6 +113,7 @@ class Kubelet:
             prefix = max((prefix for prefix in local if value.startswith(prefix)), key=len, default="")
             return flag + equals + local.get(prefix, "") + value[len(prefix) :]
 
+        env = {name: localised(value) if value.startswith("/etc/") else value for name, value in env.items()}
         command = container.get("command", ["residex-server"]) + [localised(flag) for flag in container["args"]]
         assert not any(remote in flag for flag in command for remote in ("example.org", "0.0.0.0", "test-residex"))
         folder = self.start(ready, *command, env=env)
@@ -106,7 +143,7 @@ def test_the_default_pods_run_a_job(start, token, tmp_path):
     recalculate(tmp_path / "out", env={"RESIDEX_SERVER": api, "RESIDEX_TOKEN": token[0]})
 
 
-def test_the_production_pods_run_a_job(start, token, s3, certificate, tmp_path):
+def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp_path):
     api, redis = free_port(), free_port()
     pems = {file.name: file.read_text() for file in certificate.iterdir()}
     tls = ["--tls-cert-file", certificate / "tls.crt", "--tls-key-file", certificate / "tls.key"]
@@ -114,12 +151,14 @@ def test_the_production_pods_run_a_job(start, token, s3, certificate, tmp_path):
     start("Ready to accept", "redis-server", *listen, *tls, "--requirepass", "open-sesame")
     secrets = {"residex-tokens": token[1], "residex-s3": S3_KEYS, "residex-redis": {"password": "open-sesame"}}
     secrets["residex-protection"] = {"secret": "dummy" * 8}
-    secrets |= dict.fromkeys(["residex-tls", "residex-clients", "residex-redis-ca"], pems)
+    secrets |= dict.fromkeys(
+        ["residex-tls", "residex-clients", "residex-redis-ca", "residex-s3-ca", "residex-otlp-ca"], pems
+    )
     addresses = {
         "0.0.0.0:50051": f"127.0.0.1:{api}",
         "rediss://redis.example.org:6380": f"rediss://localhost:{redis}",
-        "https://s3.example.org": s3.meta.endpoint_url,
-        "http://collector.example.org:4317": f"http://127.0.0.1:{free_port()}",
+        "https://s3.example.org": secure_s3.meta.endpoint_url,
+        "https://collector.example.org:4317": f"https://127.0.0.1:{free_port()}",
     }
     kubelet, rendered = Kubelet(start, tmp_path, secrets, addresses), pods(render(PRODUCTION))
     kubelet.run(rendered["api"], "listening")

@@ -1,7 +1,7 @@
 use prost::Message;
 use residex::v1::{self, SubmitJobRequest};
 use residex::{Client, Credentials};
-use residex_tests::{Cluster, Outcome, eventually, program};
+use residex_tests::{Cluster, Outcome, RedisServer, eventually, program};
 use tonic::Code;
 
 use crate::api::channel;
@@ -11,9 +11,12 @@ const ROLES: [&str; 3] = ["reader", "submitter", "admin"];
 
 /// The least role that each RPC needs.
 const RULES: [(&str, &str); 3] = [
-    ("reader", "GetJob ListJobs WatchJob DownloadResult ListSchedules ServerReflectionInfo"),
+    ("reader", "GetJob ListJobs WatchJob DownloadResult ListSchedules GetStatus ServerReflectionInfo"),
     ("submitter", "CheckFile UploadFile UploadInParts UploadPart SubmitJob CancelJob RetryJob TriggerSchedule"),
-    ("admin", "ImportFile DeleteJob ExplainPerson CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule"),
+    (
+        "admin",
+        "ImportFile SetNameLock DeleteJob ExplainPerson CreateSchedule PauseSchedule ResumeSchedule DeleteSchedule",
+    ),
 ];
 
 fn server(folder: &std::path::Path, arguments: &str) -> Outcome {
@@ -22,6 +25,10 @@ fn server(folder: &std::path::Path, arguments: &str) -> Outcome {
 
 /// A server that needs tokens, and a token for each role.
 pub fn guarded(flags: &str) -> (Cluster, [String; 3]) {
+    guarded_with(None, &format!("--workers 2 {flags}"))
+}
+
+pub fn guarded_with(redis: Option<RedisServer>, flags: &str) -> (Cluster, [String; 3]) {
     let folder = Cluster::folder();
     let token = |role| {
         server(folder.path(), &format!("token a-{role} --role {role} --tokens tokens"))
@@ -31,10 +38,7 @@ pub fn guarded(flags: &str) -> (Cluster, [String; 3]) {
             .to_owned()
     };
     let tokens = ROLES.map(token);
-    (
-        Cluster::start_in(folder, None, "", &format!("--tokens tokens --audit-log audit.jsonl --workers 2 {flags}")),
-        tokens,
-    )
+    (Cluster::start_in(folder, redis, "", &format!("--tokens tokens --audit-log audit.jsonl {flags}")), tokens)
 }
 
 /// The audit log, as `WHO ACTION OBJECT`.
@@ -216,7 +220,7 @@ fn tls_checks_the_server_and_can_require_client_certificates() {
 #[test]
 fn uploads_messages_streams_and_queued_jobs_have_limits() {
     let cluster = Cluster::start(
-        Some(residex_tests::RedisServer::start("")),
+        Some(RedisServer::start("")),
         "",
         "--workers 0 --max-upload-bytes 30000 --max-jobs 2 --max-streams 5",
     );

@@ -74,10 +74,9 @@ fn lists_are_paged_and_a_watch_resumes_from_its_last_event() {
     let ids = [(); 3].map(|()| cluster.job(EXAMPLE));
     block_on(async {
         let mut jobs = JobServiceClient::new(channel(&cluster).await);
-        let first =
-            jobs.list_jobs(ListJobsRequest { page_size: 2, page_token: String::new() }).await.unwrap().into_inner();
+        let first = jobs.list_jobs(ListJobsRequest { page_size: 2, ..Default::default() }).await.unwrap().into_inner();
         let second = jobs
-            .list_jobs(ListJobsRequest { page_size: 2, page_token: first.next_page_token })
+            .list_jobs(ListJobsRequest { page_size: 2, page_token: first.next_page_token, ..Default::default() })
             .await
             .unwrap()
             .into_inner();
@@ -90,7 +89,29 @@ fn lists_are_paged_and_a_watch_resumes_from_its_last_event() {
         while let Some(event) = stream.message().await.unwrap() {
             events.push(event);
         }
-        assert_eq!(events.pop().unwrap().ended.unwrap().state(), JobState::Succeeded);
+        let last = events.pop().unwrap();
+        assert_eq!(last.event_number, events.last().unwrap().event_number);
+        assert_eq!(last.ended.unwrap().state(), JobState::Succeeded);
         assert!(events.len() > 5 && events.iter().map(|event| event.event_number).eq(5..5 + events.len() as u64));
+    });
+}
+
+#[test]
+fn a_health_watch_tells_only_of_changes() {
+    let cluster = Cluster::with_redis(0);
+    let job = cluster.job(&format!("{EXAMPLE} --detach"));
+    block_on(async {
+        let request = tonic_health::pb::HealthCheckRequest::default();
+        let mut health = HealthClient::new(channel(&cluster).await).watch(request).await.unwrap().into_inner();
+        assert_eq!(health.message().await.unwrap().unwrap().status().as_str_name(), "SERVING");
+
+        // Three heartbeats take as long as two looks at the health.
+        let request = WatchJobRequest { job, after_event: 0 };
+        let mut events = JobServiceClient::new(channel(&cluster).await).watch_job(request).await.unwrap().into_inner();
+        for _ in 0..3 {
+            while !events.message().await.unwrap().unwrap().heartbeat {}
+        }
+        cluster.redis().run::<()>("CONFIG SET maxmemory 1");
+        assert_eq!(health.message().await.unwrap().unwrap().status().as_str_name(), "NOT_SERVING");
     });
 }

@@ -202,3 +202,26 @@ fn a_silent_place_or_age_band_and_impossible_parents_are_named() {
     );
     assert_warns(&cluster.ok(&second.replace("synth/2017/persons.csv", "changed.csv")), "may be swapped");
 }
+
+#[test]
+fn a_cut_baseline_and_a_stale_file_that_is_cut_too_are_caught() {
+    let (cluster, second) = second_year();
+    cut(&cluster, "synth/baseline.csv", "none", 0.05);
+    let command = SYNTHETIC.replace("synth/baseline.csv", "changed.csv");
+    assert_warns(&cluster.ok(&command), "are not in previous, and have no birth or immigration event");
+    cut(&cluster, "synth/2016/signs.csv", "none", 0.02);
+    cluster.fails(&second.replace("synth/2017/signs.csv", "changed.csv"), &["--accept same-signs"]);
+}
+
+#[test]
+fn a_plan_or_a_schedule_can_accept_a_check_for_one_run() {
+    let cluster = Cluster::embedded();
+    cluster.synth("--persons 2500 --years 1");
+    let files = "persons = '2016/persons.csv'\nsigns = '2016/signs.csv'\nprevious = 'baseline.csv'";
+    cluster.write("synth/plan.toml", format!("[steps.run]\nkind = 'recalculate'\n{files}\n"));
+    cluster.fails("run synth/plan.toml --year 2016", &["check that --events is given, or give --accept vital-events"]);
+    cluster.ok("run synth/plan.toml --year 2016 --accept vital-events");
+    cluster.ok("schedules create yearly synth/plan.toml --cron 0~0~1~1~*");
+    cluster.ok("schedules trigger yearly --year 2016 --accept vital-events --wait");
+    cluster.fails("schedules trigger yearly --year 2016 --wait", &["vital-events"]);
+}

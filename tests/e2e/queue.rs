@@ -39,6 +39,7 @@ conformance!(
     tasks_come_by_priority_then_age_and_only_to_their_version,
     a_task_that_was_handed_on_is_fenced,
     a_delayed_task_waits,
+    the_oldest_task_is_known_until_it_is_done,
     a_waiting_claim_or_watch_is_woken,
     a_stage_of_ten_thousand_parts_is_one_change,
     a_task_that_keeps_going_silent_fails_its_job,
@@ -66,6 +67,7 @@ async fn a_change_is_all_or_nothing(queue: &Queue) {
     let (backend, job) = (queue.backend(), JobId::generate());
     let change = |expect| Change {
         acknowledge: None,
+        is_new_work: true,
         expect,
         write: put("{a}:b *", "new"),
         tasks: vec![(lane(Priority::Normal), NONE, "task".into())],
@@ -112,6 +114,20 @@ async fn tasks_come_by_priority_then_age_and_only_to_their_version(queue: &Queue
         assert_eq!(take(backend, "w", LONG).await.unwrap().1, expected);
     }
     assert_eq!(take(backend, "w", LONG).await, None);
+}
+
+async fn the_oldest_task_is_known_until_it_is_done(queue: &Queue) {
+    let backend = queue.backend();
+    let normal = lane(Priority::Normal);
+    backend.probe().await.unwrap();
+    assert_eq!(backend.oldest(normal).await.unwrap(), None);
+    let before = backend.now().await.unwrap();
+    add(backend, normal, NONE, "task").await;
+    let added = before..=backend.now().await.unwrap();
+    let (receipt, _) = take(backend, "w", LONG).await.unwrap();
+    assert!(added.contains(&backend.oldest(normal).await.unwrap().unwrap()));
+    backend.apply(Change { acknowledge: Some(receipt), ..Change::default() }).await.unwrap();
+    assert_eq!(backend.oldest(normal).await.unwrap(), None);
 }
 
 async fn a_task_that_was_handed_on_is_fenced(queue: &Queue) {

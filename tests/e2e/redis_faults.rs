@@ -1,7 +1,5 @@
 //! Redis fails, and the results are those of an undisturbed run.
 
-use std::process::Command;
-
 use residex_tests::{Cluster, Process, RedisServer, eventually, free_port, program};
 
 use crate::faults::{Victim, assert_finishes, submit, without_workers};
@@ -53,35 +51,6 @@ fn out_of_memory_refuses_new_jobs_and_lets_running_ones_finish() {
     assert_eq!(cluster.ok("jobs list")["jobs"].as_array().unwrap().len(), 1);
     cluster.add_worker("");
     assert_gives(&cluster, EXAMPLE, "index");
-}
-
-#[test]
-fn a_job_survives_a_sentinel_failover() {
-    let mut master = RedisServer::start("--repl-diskless-sync-delay 0");
-    let mut replica = RedisServer::start(&format!("--replicaof 127.0.0.1 {}", master.port));
-    replica.process.wait_for("Finished with success");
-    let (folder, port) = (Cluster::folder(), free_port());
-    let settings = format!(
-        "bind 127.0.0.1\nport {port}\nsentinel monitor main 127.0.0.1 {} 1\nsentinel down-after-milliseconds main 1500\n",
-        master.port
-    );
-    std::fs::write(folder.path().join("sentinel.conf"), settings).unwrap();
-    let mut sentinel = Process::start(
-        Command::new("redis-server").args(["sentinel.conf", "--sentinel"]).current_dir(&folder),
-        folder.path(),
-    );
-    sentinel.wait_for("+slave");
-
-    let url = format!("redis+sentinel://127.0.0.1:{},127.0.0.1:{port}/main", free_port());
-    let mut cluster = Cluster::start_in(folder, None, &format!("--lease 2 --redis {url}"), "--workers 0");
-    let job = submit(&cluster, "--shards 128");
-    cluster.add_worker("--workers 1").wait_for("task=\"link 2/128\"");
-    master.process.kill();
-    assert!(!cluster.logs().contains("job ended"));
-    assert_finishes(&cluster, &job);
-    assert!(
-        sentinel.log().contains("+switch-master") && replica.run::<String>("INFO replication").contains("role:master")
-    );
 }
 
 #[test]

@@ -64,8 +64,9 @@ fn a_workbook_has_every_table_with_numbers_as_numbers_and_codes_as_text() {
         assert_eq!(sheet.height(), table.rows.len() + 1);
         for (cells, row) in sheet.rows().skip(1).zip(&table.rows) {
             for (column, cell) in sheet.headers().unwrap().iter().zip(cells) {
-                let is_text =
-                    column.ends_with("place") || name == "checks" || ["county", "area", "level", "sex", "sign"].contains(&&**column);
+                let is_text = column.ends_with("place")
+                    || name == "checks"
+                    || ["county", "area", "level", "sex", "sign"].contains(&&**column);
                 match cell {
                     Data::String(text) if is_text => assert_eq!(text, row.text(column).trim_start_matches('\'')),
                     Data::Empty if name == "checks" => assert_eq!(row.text(column), ""),

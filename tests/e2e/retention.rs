@@ -1,5 +1,6 @@
-use residex_tests::{Cluster, RedisServer, eventually};
+use residex_tests::{Cluster, Proxy, RedisServer, Verdict, eventually, program};
 
+use crate::faults::assert_finishes;
 use crate::plans::with_inbox;
 use crate::{EXAMPLE, LOGIT, assert_gives};
 
@@ -39,9 +40,39 @@ fn a_named_needed_or_unfinished_job_is_spared() {
     cluster.fails("jobs delete name:targets --force", &["which has not ended"]);
     cluster.fails(&format!("jobs delete {waiting} --force"), &["must be cancelled"]);
 
-    cluster.ok(&format!("jobs delete {run} --force"));
+    cluster.fails(&format!("jobs delete {run} --force"), &[&format!("needed by job {waiting}, which has not ended")]);
+
     cluster.add_worker("");
-    cluster.fails(&format!("jobs watch {waiting}"), &["has been deleted"]);
+    cluster.ok(&format!("jobs watch {waiting}"));
+    cluster.ok(&format!("jobs delete {run} --force"));
+    cluster.fails("calibrate --migration name:targets", &["has been deleted"]);
+}
+
+#[test]
+fn an_inbox_copy_that_is_deleted_before_its_job_is_queued_is_taken_anew() {
+    let cluster = with_inbox(Some(RedisServer::start("")), "");
+    let command = EXAMPLE.replace("persons.csv", "inbox:2016/persons.csv");
+    let earlier = cluster.job(&command);
+    cluster.wait_until_closed(&earlier);
+    let mut has_held = false;
+    let proxy = Proxy::start(cluster.redis().port, move |to_redis, bytes| {
+        let holds = to_redis && bytes.contains("EVALSHA") && bytes.contains("marked") && !has_held;
+        has_held |= holds;
+        if holds { Verdict::Hold } else { Verdict::Pass }
+    });
+    let flags = format!("--workers 0 --inbox inbox --store store --redis redis://127.0.0.1:{}", proxy.port);
+    let mut serve = program("residex-server");
+    serve.args(["serve", "--listen", "127.0.0.1:0"]).args(flags.split(' ')).current_dir(cluster.path("."));
+    let mut other = cluster.spawn(&mut serve);
+    let at = format!("--server {}", other.wait_for("listening on "));
+    let mut submission =
+        cluster.spawn(&mut cluster.client(&format!("{command} --name marked --with-persons csv {at}")));
+    proxy.wait_until_holding();
+    cluster.ok(&format!("jobs delete {earlier}"));
+    assert!(cluster.files("store/uploads").is_empty(), "the fault fired");
+    proxy.release();
+    assert!(submission.wait().success(), "{}", submission.log());
+    assert_finishes(&cluster, &cluster.job("jobs show name:marked"));
 }
 
 #[test]

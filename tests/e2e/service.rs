@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::net::TcpStream;
+use std::time::{Duration, Instant};
 
 use residex::v1::{self, SubmitJobRequest};
 use residex_tests::{Cluster, Proxy, Verdict, assert_same_results, data, eventually};
@@ -51,6 +52,30 @@ fn the_cli_says_when_no_worker_is_alive_and_resumes_its_watch_after_a_kill() {
         cli.log()
     );
     assert_same_results(&cluster.path("out"), &data("register/expected/index"));
+}
+
+#[test]
+fn a_quiet_watch_outlasts_breaks_that_are_further_apart_than_its_patience() {
+    let cluster = Cluster::with_redis(1);
+    // It counts as alive for some seconds, in which the watch has nothing to tell.
+    cluster.workers[0].signal("STOP");
+    let job = submit(&cluster, "");
+    let mut last_break = Instant::now();
+    let proxy = Proxy::start(cluster.port(), move |to_server, _| {
+        if to_server || last_break.elapsed() < Duration::from_millis(1500) {
+            return Verdict::Pass;
+        }
+        last_break = Instant::now();
+        Verdict::Cut
+    });
+    let watch = format!("jobs watch {job} --reconnect 1 --server 127.0.0.1:{}", proxy.port);
+    let mut cli = cluster.spawn(&mut cluster.client(&watch));
+    eventually("three breaks", || {
+        assert!(cli.exit().is_none(), "{}", cli.log());
+        (cli.lines_with(&["reconnecting"]).len() >= 3).then_some(())
+    });
+    cluster.ok(&format!("jobs cancel {job}"));
+    assert_eq!(cli.wait().code(), Some(1), "{}", cli.log());
 }
 
 #[test]

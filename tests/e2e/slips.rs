@@ -23,6 +23,9 @@ fn a_folder_that_another_job_used_loses_that_jobs_files_and_no_others() {
     assert!(
         told.contains(&format!("removed the results of job {earlier}")) && told.contains("population_protected.csv")
     );
+    cluster.write("own/persons.csv", "mine");
+    cluster.ok(&format!("{EXAMPLE} --with-persons csv --out own"));
+    assert_eq!(cluster.read("own/persons.csv.kept-1"), "mine");
     cluster.ok(&format!("{EXAMPLE} --out fresh"));
     cluster.write("fresh/notes.txt", "mine");
     assert_eq!(names_in(&cluster, "out"), names_in(&cluster, "fresh"));

@@ -65,7 +65,7 @@ fn a_job_of_an_earlier_method_version_is_taken_over_once_its_workers_are_gone() 
         let job = queue.submit(Submission::new(spec, old_worker.method_version), u64::MAX).await.unwrap().id();
         let stage = Decision::Stage { name: "of the old release".into(), input: "unknown".into(), parts: 2 };
         queue.commit(&next(&queue, old_worker.lease).await, &Report::Decided(stage)).await.unwrap();
-        queue.heartbeat(&old_worker, Some(Duration::from_secs(600))).await.unwrap();
+        queue.heartbeat(&old_worker, Some((Duration::from_secs(600), Default::default()))).await.unwrap();
         cluster.add_worker("");
         assert_finishes(&cluster, &model.to_string());
         assert_eq!(queue.get(job).await.unwrap().submission.method_version, old_worker.method_version);

@@ -7,6 +7,7 @@ use opentelemetry_proto::tonic::collector::trace::v1::{ExportTraceServiceRequest
 use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, Span};
 use residex_tests::{Cluster, Outcome, RedisServer, eventually, free_port};
 use tonic::transport::server::TcpIncoming;
+use tonic::transport::{Identity, Server, ServerTlsConfig};
 
 use crate::faults::{Victim, assert_finishes, submit};
 use crate::{EXAMPLE, block_on};
@@ -25,21 +26,25 @@ impl TraceService for Collector {
     }
 }
 
-fn collector() -> (Collector, u16) {
+fn collector(identity: Option<Identity>) -> (Collector, u16) {
     let (collector, listener) = (Collector::default(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
     let (service, port) = (TraceServiceServer::new(collector.clone()), listener.local_addr().unwrap().port());
     listener.set_nonblocking(true).unwrap();
     std::thread::spawn(move || {
         block_on(async {
             let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener).unwrap());
-            tonic::transport::Server::builder().serve_with_incoming(service, incoming).await
+            let mut server = Server::builder();
+            if let Some(identity) = identity {
+                server = server.tls_config(ServerTlsConfig::new().identity(identity)).unwrap();
+            }
+            server.serve_with_incoming(service, incoming).await
         })
     });
     (collector, port)
 }
 
 /// The whole HTTP response.
-fn get(port: u16, path: &str) -> String {
+pub fn get(port: u16, path: &str) -> String {
     let (mut stream, mut response) = (std::net::TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
     write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
     stream.read_to_string(&mut response).unwrap();
@@ -48,7 +53,7 @@ fn get(port: u16, path: &str) -> String {
 
 #[test]
 fn one_trace_spans_the_api_and_two_workers_and_nothing_holds_a_persons_id() {
-    let ((collector, port), ops) = (collector(), [free_port(), free_port(), free_port()]);
+    let ((collector, port), ops) = (collector(None), [free_port(), free_port(), free_port()]);
     let shared = format!("--otlp-endpoint http://127.0.0.1:{port} --log trace --log-format json");
     let mut cluster = Cluster::start(
         Some(RedisServer::start("--appendonly yes")),
@@ -140,6 +145,26 @@ fn one_trace_spans_the_api_and_two_workers_and_nothing_holds_a_persons_id() {
         .filter(|row| row.text("person_id").len() == 11)
     {
         assert!(!everything.contains(row.text("person_id")), "{row:?}");
+    }
+}
+
+#[test]
+fn an_https_collector_is_trusted_by_the_systems_roots_or_a_given_one_and_a_failure_is_logged() {
+    let made = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    let (collector, port) = collector(Some(Identity::from_pem(made.cert.pem(), made.signing_key.serialize_pem())));
+    let cluster = Cluster::embedded();
+    cluster.write("ca.crt", made.cert.pem());
+    cluster.write("other.crt", rcgen::generate_simple_self_signed(["localhost".into()]).unwrap().cert.pem());
+    for (roots, flag, is_trusted) in
+        [("other.crt", "", false), ("ca.crt", "", true), ("other.crt", "--otlp-ca ca.crt", true)]
+    {
+        let flags = format!("serve --listen 127.0.0.1:0 --data own --otlp-endpoint https://localhost:{port} {flag}");
+        let mut server = cluster.spawn(cluster.server(&flags).env("SSL_CERT_FILE", roots).env_remove("SSL_CERT_DIR"));
+        cluster.ok(&format!("{EXAMPLE} --server {}", server.wait_for("listening on ")));
+        server.signal("TERM");
+        server.wait();
+        assert_eq!(collector.0.lock().unwrap().drain(..).count() > 0, is_trusted, "{roots} {flag}");
+        assert_eq!(server.log().contains("cannot send traces"), !is_trusted, "{}", server.log());
     }
 }
 

@@ -68,6 +68,29 @@ fn parts_make_a_file_only_if_all_arrive_and_its_hash_holds() {
 }
 
 #[test]
+fn a_cancelled_upload_leaves_nothing() {
+    let cluster = Cluster::embedded();
+    // The second is cut off after its last byte.
+    for size in [None, Some(12 << 20)] {
+        block_on(async {
+            let mut files = FileServiceClient::new(channel(&cluster).await);
+            let (requests, stream) = mpsc::channel(1);
+            let upload = tokio::spawn(async move { files.upload_file(ReceiverStream::new(stream)).await });
+            for _ in 0..12 {
+                let chunk = UploadFileRequest { chunk: vec![b'7'; 1 << 20].into(), hash: "0".repeat(64), size };
+                requests.send(chunk).await.unwrap();
+            }
+            while cluster.files("store/uploads").is_empty() {
+                tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+            }
+            upload.abort();
+        });
+        eventually("the upload to be removed", || cluster.files("store/uploads").is_empty().then_some(()));
+    }
+    assert!(cluster.files("store/files").is_empty());
+}
+
+#[test]
 fn a_large_file_goes_in_parts_that_a_sweep_keeps_and_a_job_reads() {
     let cluster = Cluster::start(None, "", "--workers 2 --sweep-every 1s --keep-unused 20s");
     let remark = "x".repeat(60_000);

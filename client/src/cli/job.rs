@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use residex::Client;
-use residex::v1::{self, JobSpec, JobState, SubmitJobRequest};
+use residex::v1::{self, JobSpec, JobState, SubmitJobRequest, SubmitJobResponse};
+use residex::{Client, Error};
 
 use super::kinds::Kind;
 use super::progress::{NO_WORKER, Progress};
 use super::{Problem, Session, files, print, save};
+
+const UPLOAD_RETRIES: u32 = 10;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Priority {
@@ -111,9 +113,7 @@ impl Submission {
         }
         let client = session.connect().await?;
         let mut progress = Progress::new();
-        progress.say_while("uploading");
-        files::upload_all(&client, &mut spec).await?;
-        let submitted = client.submit_in_full(SubmitJobRequest { spec: Some(spec), ..request }).await?;
+        let submitted = upload_and_submit(&client, &spec, request, &mut progress).await?;
         let job = submitted.job.unwrap_or_default();
         if !self.detach {
             progress.note(&format!("job {}", job.id));
@@ -133,6 +133,31 @@ impl Submission {
     }
 }
 
+/// A file that the server had can go with a deleted job just before the submission. It is then sent anew.
+async fn upload_and_submit(
+    client: &Client,
+    spec: &JobSpec,
+    request: SubmitJobRequest,
+    progress: &mut Progress,
+) -> Result<SubmitJobResponse, Error> {
+    // A pipe can be read only once.
+    let is_pipe = |(_, file): &(&str, &mut v1::InputFile)| {
+        Path::new(&file.name).metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+    };
+    let mut retries = if spec.clone().references().files.iter().any(is_pipe) { 0 } else { UPLOAD_RETRIES };
+    loop {
+        let mut spec = spec.clone();
+        progress.while_uploading(client.transfer(), files::upload_all(client, &mut spec)).await?;
+        progress.say_while("submitting");
+        match client.submit_in_full(SubmitJobRequest { spec: Some(spec), ..request.clone() }).await {
+            Err(Error::Refused(status)) if retries > 0 && status.message().ends_with(residex_proto::NOT_UPLOADED) => {
+                retries -= 1
+            }
+            submitted => return submitted,
+        }
+    }
+}
+
 pub async fn run(kind: &Kind, session: &mut Session) -> Result<(), Problem> {
     let (spec, options) = kind.spec()?;
     let name = options.name.clone().unwrap_or_default();
@@ -142,8 +167,35 @@ pub async fn run(kind: &Kind, session: &mut Session) -> Result<(), Problem> {
         .await
 }
 
-/// Follows a job from an event to its end, saves its results and reports it.
+/// Follows a job from an event to its end, saves its results and reports it. Ctrl-C leaves the job alone.
 pub async fn follow(
+    client: &Client,
+    (job, after_event): (&str, u64),
+    progress: Progress,
+    out: Option<&Path>,
+    with_persons: bool,
+    session: &Session,
+) -> Result<(), Problem> {
+    tokio::select! {
+        biased;
+        Ok(()) = tokio::signal::ctrl_c() => {}
+        followed = follow_to_the_end(client, (job, after_event), progress, out, with_persons, session) => return followed,
+    }
+    let global = &session.global;
+    let (standing, program) = match global.local {
+        true => {
+            ("waits, and goes on when it is next followed", format!("residex --local --data {}", global.data.display()))
+        }
+        false => ("goes on", "residex".to_owned()),
+    };
+    let out = out.map(|out| format!(" --out {}", out.display())).unwrap_or_default();
+    print::aside(&format!(
+        "\nJob {job} {standing}. Follow it with `{program} jobs watch {job}{out}`, or stop it with `{program} jobs cancel {job}`."
+    ));
+    Err(Problem::Interrupted)
+}
+
+async fn follow_to_the_end(
     client: &Client,
     (job, after_event): (&str, u64),
     mut progress: Progress,

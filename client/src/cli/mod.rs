@@ -15,6 +15,7 @@ mod progress;
 mod recalculate;
 mod save;
 mod schedules;
+mod status;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -81,6 +82,9 @@ enum Command {
     /// Look at and manage jobs
     #[command(subcommand)]
     Jobs(jobs::Command),
+    /// Show the workers, the queue, the store, and schedules that were refused
+    #[command(after_help = "Example:\n  residex status")]
+    Status,
     /// Print a script that completes this program's commands and flags
     #[command(after_help = "Example:\n  residex completions bash > ~/.local/share/bash-completion/completions/residex")]
     Completions { shell: clap_complete::Shell },
@@ -99,6 +103,9 @@ enum Problem {
     /// The job's own output has said why.
     #[error("the job did not succeed")]
     JobFailed,
+    /// What becomes of the job has been said.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 impl Problem {
@@ -106,6 +113,8 @@ impl Problem {
         match self {
             Problem::Usage(_) | Problem::Client(Error::Setup(_)) => 2,
             Problem::Client(Error::Unreachable(_)) => 3,
+            // As a shell reports a program that SIGINT has ended.
+            Problem::Interrupted => 130,
             Problem::Client(_) | Problem::Faulty(_) | Problem::JobFailed => 1,
         }
     }
@@ -151,6 +160,7 @@ async fn run(command: Command, session: &mut Session) -> Result<(), Problem> {
         }
         Command::Run(plan) => plan.run(session).await,
         Command::Schedules(command) => command.run(session).await,
+        Command::Status => status::run(session).await,
         Command::Jobs(command) => command.run(session).await,
     }
 }
@@ -164,7 +174,7 @@ pub async fn main() -> ExitCode {
         server.stop().await;
     }
     let Err(problem) = result else { return ExitCode::SUCCESS };
-    if !matches!(problem, Problem::JobFailed) {
+    if !matches!(problem, Problem::JobFailed | Problem::Interrupted) {
         print::problem(&problem, session.global.json);
     }
     problem.exit_code().into()

@@ -11,6 +11,7 @@ use toml::{Table, Value};
 use super::job::Submission;
 use super::kinds::Kind;
 use super::life_tables::period;
+use super::recalculate::Accept;
 use super::{Problem, Session};
 
 /// Flags that concern the plan as a whole.
@@ -45,6 +46,9 @@ pub struct Run {
     xlsx: bool,
 
     #[command(flatten)]
+    accept: Accept,
+
+    #[command(flatten)]
     submission: Submission,
 }
 
@@ -61,7 +65,9 @@ impl Run {
             step.replace |= self.replace;
             step.spec.iter_mut().for_each(|spec| spec.xlsx |= self.xlsx);
         }
-        self.submission.submit(spec(steps), self.submission.request(), session).await
+        let mut plan = spec(steps);
+        plan.accept(&self.accept.numbers());
+        self.submission.submit(plan, self.submission.request(), session).await
     }
 }
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use prost_types::Timestamp;
-use residex::v1::{Job, JobSpec, JobState, StepJob};
+use residex::v1::{HeldTask, Job, JobSpec, JobState, StepJob};
 use serde_json::{Value, json};
 
 use super::Problem;
@@ -37,7 +37,7 @@ pub fn some(text: &str) -> Option<&str> {
 
 /// The state, and whether a newer job stands in for this one or for one of its inputs.
 fn standing(job: &Job) -> String {
-    let marks = [(job.replaced, " (replaced)"), (job.outdated, " (outdated)")];
+    let marks = [(job.replaced, " (replaced)"), (job.outdated, " (outdated)"), (job.locked, " (locked)")];
     state(job) + &marks.iter().filter(|(holds, _)| *holds).map(|(_, mark)| *mark).collect::<String>()
 }
 
@@ -63,6 +63,34 @@ pub fn local_time(time: Option<Timestamp>) -> String {
     zoned.map(|time| time.strftime("%F %T %Z").to_string()).unwrap_or_default()
 }
 
+pub fn seconds(duration: prost_types::Duration) -> f64 {
+    duration.seconds as f64 + f64::from(duration.nanos / 1_000_000) / 1000.0
+}
+
+/// A time as people read it, or nothing.
+pub fn span(seconds: Option<f64>) -> String {
+    match seconds.map(|seconds| (seconds, seconds as u64 / 60)) {
+        None => String::new(),
+        Some((seconds, 0)) => format!("{seconds:.*} s", if seconds < 1.0 { 2 } else { 1 }),
+        Some((seconds, minutes @ ..60)) => format!("{minutes} min {} s", seconds as u64 % 60),
+        Some((_, minutes)) => format!("{} h {} min", minutes / 60, minutes % 60),
+    }
+}
+
+/// How long it ran, or has been running, in seconds.
+fn duration(job: &Job) -> Option<f64> {
+    let end = instant(job.end_time).unwrap_or_else(jiff::Timestamp::now);
+    Some((end.as_millisecond() - instant(job.start_time)?.as_millisecond()).max(0) as f64 / 1000.0)
+}
+
+fn year(job: &Job) -> Option<i32> {
+    Some(job.year).filter(|&year| year != 0)
+}
+
+pub fn task_json(held: &HeldTask) -> Value {
+    json!({"job": held.job, "task": held.task, "host": held.host, "process_id": held.process_id, "seconds": held.held_for.map(seconds)})
+}
+
 pub fn job_json(job: &Job) -> Value {
     let outcome = job.outcome.clone().unwrap_or_default();
     let number = |value: f64| if value.fract() == 0.0 { json!(value as i64) } else { json!(value) };
@@ -78,6 +106,9 @@ pub fn job_json(job: &Job) -> Value {
         "name": some(&job.name),
         "replaced": job.replaced,
         "outdated": job.outdated,
+        "locked": job.locked,
+        "year": year(job),
+        "submitter": some(&job.submitter),
         "plan": some(&job.plan),
         "steps": job.steps.iter().map(|step| json!({"step": step.label, "id": step.job, "state": word(step.state().as_str_name(), "JOB_STATE_")})).collect::<Vec<_>>(),
         "priority": word(job.priority().as_str_name(), "PRIORITY_"),
@@ -85,6 +116,10 @@ pub fn job_json(job: &Job) -> Value {
         "started": instant(job.start_time),
         "ended": instant(job.end_time),
         "progress": job.progress.as_ref().map(|at| json!({"stage": at.stage, "done": at.done, "total": at.total})),
+        "seconds": duration(job),
+        "stages": job.stages.iter().map(|time| json!({"stage": time.stage, "seconds": time.duration.map(seconds)})).collect::<Vec<_>>(),
+        "tasks": job.tasks.iter().map(task_json).collect::<Vec<_>>(),
+        "no_worker": job.no_worker,
         "builds_on": job.builds_on,
         "summary": outcome.summary,
         "figures": outcome.figures.iter().map(|(name, &value)| (name.clone(), number(value))).collect::<serde_json::Map<_, _>>(),
@@ -137,6 +172,11 @@ pub fn job(job: &Job, as_json: bool) {
         return json(&job_json(job));
     }
     let outcome = job.outcome.clone().unwrap_or_default();
+    let stages = job.stages.iter().map(|time| format!("{} {}", time.stage, span(time.duration.map(seconds))));
+    let tasks = job.tasks.iter().map(|held| {
+        let time = span(held.held_for.map(seconds));
+        ("task", format!("{} is held by the worker {} (process {}) for {time}", held.task, held.host, held.process_id))
+    });
     let facts = [
         ("id", job.id.clone()),
         ("kind", kind(job).into()),
@@ -144,15 +184,24 @@ pub fn job(job: &Job, as_json: bool) {
         ("plan", job.plan.clone()),
         ("stage", job.progress.as_ref().map(|at| format!("{} {}/{}", at.stage, at.done, at.total)).unwrap_or_default()),
         ("name", job.name.clone()),
+        ("year", year(job).map(|year| year.to_string()).unwrap_or_default()),
+        ("submitter", job.submitter.clone()),
         ("priority", word(job.priority().as_str_name(), "PRIORITY_")),
         ("submitted", local_time(job.create_time)),
         ("ended", local_time(job.end_time)),
+        ("duration", span(duration(job))),
+        ("stages", stages.collect::<Vec<_>>().join(", ")),
+        (
+            "workers",
+            if job.no_worker { "no worker is alive; start `residex-server worker`".into() } else { String::new() },
+        ),
         ("builds on", job.builds_on.join(", ")),
         ("results", outcome.files.iter().map(|file| file.name.as_str()).collect::<Vec<_>>().join(", ")),
     ];
     table(
         facts
             .into_iter()
+            .chain(tasks)
             .filter(|(_, value)| !value.is_empty())
             .map(|(label, value)| vec![label.into(), value])
             .collect(),
@@ -166,9 +215,18 @@ pub fn job(job: &Job, as_json: bool) {
 }
 
 pub fn job_list(jobs: &[Job]) {
-    let header = ["ID", "KIND", "STATE", "SUBMITTED", "NAME"].map(String::from).to_vec();
+    let header = ["ID", "KIND", "STATE", "SUBMITTED", "YEAR", "DURATION", "NAME"].map(String::from).to_vec();
     let row = |job: &Job| {
-        vec![job.id.clone(), kind(job).into(), standing(job), local_time(job.create_time), job.name.clone()]
+        let year = year(job).map(|year| year.to_string()).unwrap_or_default();
+        vec![
+            job.id.clone(),
+            kind(job).into(),
+            standing(job),
+            local_time(job.create_time),
+            year,
+            span(duration(job)),
+            job.name.clone(),
+        ]
     };
     table([header].into_iter().chain(jobs.iter().map(row)).collect());
 }

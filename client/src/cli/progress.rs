@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-use residex::Update;
+use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
+use residex::{Transfer, Update};
 
 use super::print;
 
 /// Between a stage's first and last plain line, one comes at most this often.
 const LINE_GAP: Duration = Duration::from_secs(2);
+const UPLOAD_GAP: Duration = Duration::from_millis(200);
 
 pub const NO_WORKER: &str = "warning: no worker is alive, so the job waits; start `residex-server worker`";
 
@@ -33,6 +34,32 @@ impl Progress {
             self.restyle("{spinner} {msg} {elapsed}", doing);
             self.bar.enable_steady_tick(Duration::from_millis(100));
         }
+    }
+
+    /// Shows the bytes that go to the server, and their rate, for as long as some uploads take.
+    pub async fn while_uploading<T>(&mut self, transfer: &Transfer, uploads: impl Future<Output = T>) -> T {
+        self.say_while("reading the files");
+        let began = Instant::now();
+        let before = transfer.sent();
+        let rate = || HumanBytes(((transfer.sent() - before) as f64 / began.elapsed().as_secs_f64()) as u64);
+        let mut uploads = std::pin::pin!(uploads);
+        let result = loop {
+            if let Ok(result) = tokio::time::timeout(UPLOAD_GAP, &mut uploads).await {
+                break result;
+            }
+            let line =
+                format!("uploading {} of {} at {}/s", HumanBytes(transfer.sent()), HumanBytes(transfer.due()), rate());
+            if transfer.due() > before && !self.bar.is_hidden() {
+                self.bar.set_message(line);
+            } else if transfer.due() > before && self.last_line.elapsed() > LINE_GAP {
+                self.last_line = Instant::now();
+                print::aside(&line);
+            }
+        };
+        if transfer.sent() > before {
+            self.note(&format!("uploaded {} at {}/s", HumanBytes(transfer.sent() - before), rate()));
+        }
+        result
     }
 
     pub fn note(&self, note: &str) {

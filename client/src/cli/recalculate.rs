@@ -44,6 +44,19 @@ fn check(name: &str) -> Result<DeliveryCheck, String> {
     DeliveryCheck::all().find(|check| check.name() == name).ok_or_else(|| format!("the checks are {}", names()))
 }
 
+#[derive(Args)]
+pub struct Accept {
+    /// Go on although this check of the delivery fails, such as vanished or sign-count
+    #[arg(long, value_parser = check, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
+    pub accept: Vec<DeliveryCheck>,
+}
+
+impl Accept {
+    pub fn numbers(&self) -> Vec<i32> {
+        self.accept.iter().copied().map(i32::from).collect()
+    }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
     Csv,
@@ -177,9 +190,8 @@ pub struct Recalculate {
     #[arg(long, value_enum)]
     ties: Option<Ties>,
 
-    /// Go on although this check of the delivery fails, such as vanished or sign-count
-    #[arg(long, value_parser = check, value_name = "CHECK", num_args = 1.., value_delimiter = ',')]
-    accept: Vec<DeliveryCheck>,
+    #[command(flatten)]
+    accept: Accept,
 
     /// Fail also on the checks that would only warn
     #[arg(long)]
@@ -239,7 +251,7 @@ impl Parameters for Recalculate {
                 Method::Index => self.index()?,
                 Method::Logit => self.logit()?,
             }),
-            accept: self.accept.iter().copied().map(i32::from).collect(),
+            accept: self.accept.numbers(),
             strict: self.strict,
             with_persons: self.extras.persons_format(),
             protect: self.extras.protection(),

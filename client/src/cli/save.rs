@@ -71,12 +71,12 @@ fn settle_earlier_steps(job: &Job, folder: &ResultFolder, earlier: &[String]) ->
 async fn save_one(client: &Client, job: &Job, folder: &ResultFolder, with_persons: bool) -> Result<(), Error> {
     let saved = match client.save_in(job, folder, with_persons).await {
         Err(Error::Refused(status)) if with_persons && status.code() == tonic::Code::PermissionDenied => {
-            print::aside(&format!("warning: the person-level result is left out, as {}", status.message()));
+            print::aside(&format!("warning: every person-level result is left out, as {}", status.message()));
             client.save_in(job, folder, false).await?
         }
         saved => saved?,
     };
-    tell(folder, saved.cleared, Some(&job.id));
+    tell(folder, Some(saved.cleared), Some(&job.id));
     Ok(())
 }
 
@@ -88,6 +88,6 @@ fn tell(folder: &ResultFolder, cleared: Option<Cleared>, new_job: Option<&str>) 
         print::aside(&format!("note: removed the results of job {job} from {path}: {}", removed.join(", ")));
     }
     for name in set_aside {
-        print::aside(&format!("warning: a result of job {job} had been edited, and is kept as {path}/{name}"));
+        print::aside(&format!("warning: a file of yours had the name of a result, and is kept as {path}/{name}"));
     }
 }

@@ -62,6 +62,8 @@ pub enum Command {
         /// Follow the job to its end
         #[arg(long)]
         wait: bool,
+        #[command(flatten)]
+        accept: super::recalculate::Accept,
     },
     /// Remove a schedule; its jobs stay
     #[command(after_help = "Example:\n  residex schedules delete yearly")]
@@ -81,7 +83,7 @@ fn last_outcome(schedule: &Schedule) -> Option<String> {
     }
 }
 
-fn as_json(schedule: &Schedule) -> Value {
+pub fn as_json(schedule: &Schedule) -> Value {
     json!({
         "name": schedule.name,
         "cron": schedule.cron,
@@ -143,9 +145,9 @@ impl Command {
             },
             Command::Pause { name } => one(session.connect().await?.pause_schedule(&name).await?),
             Command::Resume { name } => one(session.connect().await?.resume_schedule(&name).await?),
-            Command::Trigger { name, year, wait } => {
+            Command::Trigger { name, year, wait, accept } => {
                 let client = session.connect().await?;
-                let job = client.trigger_schedule(&name, year).await?;
+                let job = client.trigger_schedule_accepting(&name, year, &accept.accept).await?;
                 if wait {
                     return job::follow(&client, (&job.id, 0), Progress::new(), None, false, session).await;
                 }

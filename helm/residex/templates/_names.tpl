@@ -31,3 +31,14 @@ labels:
 {{- define "residex.redisSecret" -}}
 {{ .Values.redis.existingSecret | default (empty .Values.redis.url | ternary (printf "%s-redis" (include "residex.fullname" .)) "") }}
 {{- end }}
+
+{{- /* Where the Prometheus that KEDA asks runs. Empty without KEDA, or if that is not known to be another namespace. */}}
+{{- define "residex.prometheusNamespace" -}}
+{{- with .Values.worker.autoscaling }}
+{{- if eq .kind "keda" }}
+{{- $service := "^https?://[^.:/]+\\.([^.:/]+)(\\.svc(\\.[^:/]*)?)?([:/].*)?$" }}
+{{- $named := regexMatch $service .prometheusAddress | ternary (regexReplaceAll $service .prometheusAddress "${1}") "" }}
+{{- .prometheusNamespace | default $named }}
+{{- end }}
+{{- end }}
+{{- end }}

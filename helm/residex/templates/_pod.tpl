@@ -34,7 +34,7 @@ securityContext:
 {{- $own := get $values .component -}}
 {{- $isApi := eq .component "api" -}}
 {{- $secrets := dict -}}
-{{- range $folder, $secret := merge (dict "redis-ca" $values.redis.caSecret) .secrets }}
+{{- range $folder, $secret := merge (dict "redis-ca" $values.redis.caSecret "s3-ca" $values.store.s3.caSecret "otlp-ca" $values.telemetry.caSecret) .secrets }}
 {{- if $secret }}{{ $_ := set $secrets $folder $secret }}{{ end }}
 {{- end -}}
 {{- $inboxClaim := and $isApi (not $values.inbox.url) $values.inbox.existingClaim -}}
@@ -47,6 +47,9 @@ spec:
   serviceAccountName: {{ include "residex.fullname" $root }}-pods
   terminationGracePeriodSeconds: {{ add $values.drainSeconds 10 }}
   {{- include "residex.podSecurity" 65532 | nindent 2 }}
+    {{- with $values.store.volume.supplementalGroups }}
+    supplementalGroups: {{ toJson . }}
+    {{- end }}
   {{- with $values.image.pullSecrets }}
   imagePullSecrets:
     {{- range . }}
@@ -63,6 +66,20 @@ spec:
       labelSelector:
         matchLabels:
           {{- include "residex.selector" (list $root .component) | nindent 10 }}
+  {{- if and $values.store.volume.chown.enabled (not $values.store.s3.url) }}
+  initContainers:
+    - name: chown
+      image: {{ quote $values.store.volume.chown.image }}
+      command: [sh, -c, 'mkdir -p -m 700 "$0" && chown 65532:65532 "$0"', /var/lib/residex/store]
+      securityContext:
+        runAsNonRoot: false
+        runAsUser: 0
+        allowPrivilegeEscalation: false
+        readOnlyRootFilesystem: true
+        capabilities: {drop: [ALL], add: [CHOWN, DAC_OVERRIDE]}
+      volumeMounts:
+        - {name: store, mountPath: /var/lib/residex}
+  {{- end }}
   containers:
     - name: {{ .component }}
       image: {{ include "residex.image" $root | quote }}
@@ -87,7 +104,13 @@ spec:
         {{- with $values.telemetry.otlpEndpoint }}
         - {{ printf "--otlp-endpoint=%s" . | quote }}
         {{- end }}
+        {{- if $values.telemetry.caSecret }}
+        - --otlp-ca=/etc/residex/otlp-ca/ca.crt
+        {{- end }}
       env:
+        {{- if $values.store.s3.caSecret }}
+        - {name: AWS_CA_BUNDLE, value: /etc/residex/s3-ca/ca.crt}
+        {{- end }}
         - name: AWS_REGION
           value: {{ $values.store.s3.region | default "us-east-1" | quote }}
         {{- include "residex.secretVariable" (list "AWS_ACCESS_KEY_ID" $values.store.s3.existingSecret "AWS_ACCESS_KEY_ID") | indent 8 }}

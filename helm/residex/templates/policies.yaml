@@ -28,8 +28,12 @@ spec:
   {{- if and .clients (eq $component "api") }}
   {{- $rules = append $rules (dict "from" .clients "ports" (list (dict "port" "grpc"))) }}
   {{- end }}
-  {{- if .monitors }}
-  {{- $rules = append $rules (dict "from" .monitors "ports" (list (dict "port" "ops"))) }}
+  {{- $monitors := .monitors | default list }}
+  {{- with include "residex.prometheusNamespace" $ }}
+  {{- $monitors = append $monitors (dict "namespaceSelector" (dict "matchLabels" (dict "kubernetes.io/metadata.name" .))) }}
+  {{- end }}
+  {{- if $monitors }}
+  {{- $rules = append $rules (dict "from" $monitors "ports" (list (dict "port" "ops"))) }}
   {{- end }}
   ingress:
     {{- toYaml $rules | nindent 4 }}

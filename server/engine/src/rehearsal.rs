@@ -8,14 +8,15 @@ use residex_queue::{Decision, Job, Opaque, State, Submission};
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 
-use crate::store::{BlockingStore, Store};
+use crate::store::{BlockingStore, Store, StoreError};
+use crate::uploads::UploadWriter;
 use crate::{Attempt, Driver, METHOD_VERSION, Runner, Settings, Stop};
 
 /// A store in a folder, and the stages that may run on it.
 pub struct Rehearsal {
     pub store: BlockingStore,
     stages: &'static [Runner],
-    _runtime: Runtime,
+    runtime: Runtime,
 }
 
 impl Rehearsal {
@@ -23,7 +24,16 @@ impl Rehearsal {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).build()?;
         let store = Store::open(folder.to_str().context("the folder's name is not UTF-8")?, None)?;
         let store = runtime.block_on(async { BlockingStore::new(&store, CancellationToken::new()) });
-        Ok(Rehearsal { store, stages, _runtime: runtime })
+        Ok(Rehearsal { store, stages, runtime })
+    }
+
+    /// Stores a file as an upload, and gives its hash.
+    pub fn upload(&self, bytes: Vec<u8>) -> Result<String, StoreError> {
+        let mut writer = UploadWriter::new(&self.store);
+        writer.push(bytes.into())?;
+        let arrived = writer.finish()?;
+        let _inside = self.runtime.enter();
+        Ok(self.store.wait(|store| arrived.publish(store))?.hash)
     }
 
     /// Runs the function as a new job, to its end.

@@ -20,7 +20,7 @@ pub mod request;
 use std::collections::BTreeSet;
 
 use kind::Declaration;
-pub use outcome::{Outcome, ResultFile, spec_of};
+pub use outcome::{Outcome, ResultFile, spec_of, year_of};
 pub use population::{Unexplained, explain};
 pub use request::Invalid;
 use residex_engine::{Attempt, Driver, Runner, Stop};

@@ -14,6 +14,11 @@ pub fn spec_of(job: &Job) -> Result<JobSpec, prost::DecodeError> {
     JobSpec::decode(&job.submission.spec.0[..])
 }
 
+/// The year that a job is about. A record of an earlier release has it only if its own parameters do.
+pub fn year_of(job: &Job) -> Option<i32> {
+    job.submission.year.or_else(|| spec_of(job).ok()?.year())
+}
+
 /// One file that can be downloaded.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ResultFile {

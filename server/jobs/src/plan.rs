@@ -89,7 +89,16 @@ impl Plan {
             builds_on.push(id);
         }
         let submission = Submission::new(Opaque(spec.encode_to_vec()), plan.method_version);
-        queued(&step.step, Submission { builds_on, priority: plan.priority, trace: plan.trace.clone(), ..submission })
+        let submission = Submission {
+            builds_on,
+            priority: plan.priority,
+            trace: plan.trace.clone(),
+            submitter: plan.submitter.clone(),
+            by_admin: plan.by_admin,
+            year: spec.year().or(Some(step.step.year).filter(|&year| year != 0)),
+            ..submission
+        };
+        queued(&step.step, submission)
     }
 }
 

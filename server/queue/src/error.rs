@@ -7,6 +7,14 @@ pub enum QueueError {
     Unavailable(String),
     #[error("the queue is out of memory, so nothing was stored; delete old jobs or raise Redis's maxmemory")]
     Full,
+    #[error("the queue's disk is full, so nothing was stored; delete old jobs or make room")]
+    DiskFull,
+    /// It may pass, as when a replica is about to become the master.
+    #[error("the queue is unavailable, as it takes no writes: {0}")]
+    ReadOnly(String),
+    /// See [`Queue::undisturbed`](crate::Queue::undisturbed).
+    #[error("jobs or files were removed meanwhile")]
+    Disturbed,
     #[error("cannot read a record in the queue: {0}")]
     Unreadable(String),
     #[error("there is no job {0}")]

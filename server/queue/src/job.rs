@@ -98,6 +98,14 @@ pub struct Name {
     pub replace: bool,
 }
 
+/// How a job came by its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Naming {
+    /// Later than for the job that had the name before, whatever the clock says.
+    pub at: Millis,
+    pub from: Option<JobId>,
+}
+
 /// What is fixed when a job is submitted.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Submission {
@@ -117,6 +125,14 @@ pub struct Submission {
     pub parent: Option<(JobId, String)>,
     /// The W3C trace context that its tasks continue.
     pub trace: BTreeMap<String, String>,
+    /// Who asked for it, where the server knows its callers apart.
+    #[serde(default)]
+    pub submitter: Option<String>,
+    #[serde(default)]
+    pub by_admin: bool,
+    /// The year that it is about, for lists.
+    #[serde(default)]
+    pub year: Option<i32>,
 }
 
 impl Submission {
@@ -132,6 +148,9 @@ impl Submission {
             builds_on: Vec::new(),
             parent: None,
             trace: BTreeMap::new(),
+            submitter: None,
+            by_admin: false,
+            year: None,
         }
     }
 }
@@ -243,6 +262,14 @@ pub struct Job {
     pub deadline: Option<Millis>,
     pub started: Option<Millis>,
     pub ended: Option<Millis>,
+    #[serde(default)]
+    pub naming: Option<Naming>,
+    /// The time that each stage's parts have taken, waiting included. A stage that is repeated stands once.
+    #[serde(default)]
+    pub stage_times: Vec<(String, Millis)>,
+    /// When the stage that is running began.
+    #[serde(default)]
+    pub stage_began: Option<Millis>,
 }
 
 impl Job {
@@ -261,6 +288,9 @@ impl Job {
             deadline: None,
             started: None,
             ended: None,
+            naming: None,
+            stage_times: Vec::new(),
+            stage_began: None,
         }
     }
 
@@ -270,6 +300,38 @@ impl Job {
 
     pub fn has_ended(&self) -> bool {
         self.state.end().is_some()
+    }
+
+    pub fn has_succeeded(&self) -> bool {
+        self.state.end() == Some(End::Succeeded)
+    }
+
+    /// When it took a name, if it ever did.
+    pub fn named_at(&self) -> Option<Millis> {
+        let at = self.naming.map(|naming| naming.at).or(self.ended);
+        at.filter(|_| self.submission.name.is_some() && self.has_succeeded())
+    }
+
+    /// Whether another record of the same job knows more. The first success stands for good.
+    pub fn is_behind(&self, other: &Job) -> bool {
+        match (self.has_succeeded(), other.has_succeeded()) {
+            (_, true) => self.state != other.state,
+            (true, false) => false,
+            (false, false) => (self.round, self.has_ended()) < (other.round, other.has_ended()),
+        }
+    }
+
+    /// [`stage_times`](Self::stage_times), with that of the running stage up to now.
+    pub fn stage_times_at(&self, now: Millis) -> Vec<(String, Millis)> {
+        let mut times = self.stage_times.clone();
+        if let (State::Working(stage), Some(began)) = (&self.state, self.stage_began) {
+            let took = now.saturating_sub(began);
+            match times.iter_mut().find(|(name, _)| *name == stage.name) {
+                Some((_, time)) => *time += took,
+                None => times.push((stage.name.clone(), took)),
+            }
+        }
+        times
     }
 
     pub fn children_ended(&self) -> usize {
@@ -285,5 +347,24 @@ impl Job {
 
     pub fn encode(&self) -> Result<Vec<u8>, QueueError> {
         Ok(serde_json::to_vec(self)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_round_or_an_end_is_ahead_and_no_record_is_ahead_of_a_success() {
+        let job = |round, state| Job { round, state, ..Job::new(Submission::new(Opaque::default(), 1), 0) };
+        let rising = [
+            job(0, State::Queued),
+            job(0, State::Cancelled),
+            job(1, State::Queued),
+            job(0, State::Succeeded(Opaque::default())),
+        ];
+        for (at, own) in rising.iter().enumerate() {
+            assert!(rising.iter().enumerate().all(|(other, stored)| own.is_behind(stored) == (at < other)), "{at}");
+        }
     }
 }

@@ -11,17 +11,23 @@ mod job;
 mod lineage;
 pub mod machine;
 mod queue;
+mod removal;
 mod schedule;
 #[cfg(test)]
 mod simulation;
 mod upkeep;
 mod work;
+mod workers;
 
 pub use backend::Backend;
 pub use error::QueueError;
-pub use job::{Child, End, Failure, FailureKind, Job, JobId, Millis, Name, Opaque, Priority, Stage, State, Submission};
+pub use job::{
+    Child, End, Failure, FailureKind, Job, JobId, Millis, Name, Naming, Opaque, Priority, Stage, State, Submission,
+};
 pub use lineage::{Lineage, Replacement, Standing};
 pub use machine::{Decision, Event, Report, Task, Work};
 pub use queue::Queue;
+pub use removal::Removal;
 pub use schedule::{Firing, Schedule};
 pub use work::{Lease, Worker};
+pub use workers::{Heartbeat, HeldTask, Presence};

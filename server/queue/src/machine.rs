@@ -173,6 +173,7 @@ impl Transition {
         (self.job.started, self.job.ended) = (None, None);
         self.job.deadline = self.job.submission.time_limit.map(|limit| self.now.saturating_add(limit));
         self.enter(State::Queued, [Work::Decide]);
+        self.job.stage_times.clear();
         self.tell("queued".into());
     }
 
@@ -284,6 +285,8 @@ impl Transition {
     }
 
     fn enter(&mut self, state: State, work: impl IntoIterator<Item = Work>) {
+        self.job.stage_times = self.job.stage_times_at(self.now);
+        self.job.stage_began = matches!(state, State::Working(_)).then_some(self.now);
         self.job.state = state;
         self.job.step += 1;
         for work in work {

@@ -1,15 +1,18 @@
 //! What clients do with jobs.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::backend::{Applied, Backend, Change, Lane, Table};
+use crate::backend::{Applied, Backend, Change, Lane, Table, Value};
 use crate::machine::{self, Input, Transition};
-use crate::{Child, End, Event, Job, JobId, Millis, Name, Opaque, QueueError, Submission};
+use crate::{Child, End, Event, Job, JobId, Millis, Name, Opaque, QueueError, Submission, removal};
 
 #[derive(Clone)]
 pub struct Queue {
     pub(crate) backend: Arc<dyn Backend>,
+    /// Where it is [undisturbed](Self::undisturbed): the mark of removals as it was then.
+    pub(crate) removal_mark: Option<Value>,
 }
 
 impl Change {
@@ -43,11 +46,22 @@ pub(crate) fn pointee(value: &[u8]) -> Result<JobId, QueueError> {
 
 impl Queue {
     pub fn new(backend: impl Backend + 'static) -> Queue {
-        Queue { backend: Arc::new(backend) }
+        Queue { backend: Arc::new(backend), removal_mark: None }
     }
 
     pub fn backend(&self) -> &dyn Backend {
         &*self.backend
+    }
+
+    pub(crate) async fn apply(&self, mut change: Change) -> Result<Applied, QueueError> {
+        let Some(mark) = &self.removal_mark else { return self.backend.apply(change).await };
+        change.expect.push((Table::Marks, removal::MARK.into(), mark.clone()));
+        match self.backend.apply(change).await? {
+            Applied::Conflict if self.backend.get(Table::Marks, removal::MARK).await? != *mark => {
+                Err(QueueError::Disturbed)
+            }
+            applied => Ok(applied),
+        }
     }
 
     /// Queues a job, unless its id or idempotency key already has one. Then it returns that job.
@@ -59,7 +73,7 @@ impl Queue {
         loop {
             let mut change = Change::default();
             let job = self.admit(&submission, most_active, &mut change).await?;
-            if change.write.is_empty() || self.backend.apply(change).await? == Applied::Done {
+            if change.write.is_empty() || self.apply(change).await? == Applied::Done {
                 return Ok(job);
             }
         }
@@ -89,6 +103,7 @@ impl Queue {
         let now = self.backend.now().await?;
         let created = machine::create(submission.clone(), now);
         change.record(None, &created, now)?;
+        change.is_new_work = true;
         if let Some((key, _)) = &submission.key {
             change.expect.push((Table::Keys, key.clone(), None));
             change.write.push((Table::Keys, key.clone(), Some(pointer(submission.id))));
@@ -134,6 +149,17 @@ impl Queue {
         records.iter().map(|(_, record)| Job::decode(record)).collect()
     }
 
+    pub async fn all_jobs(&self) -> Result<BTreeMap<JobId, Job>, QueueError> {
+        let mut jobs = BTreeMap::new();
+        loop {
+            let page = self.list(jobs.keys().next().copied(), 500).await?;
+            if page.is_empty() {
+                return Ok(jobs);
+            }
+            jobs.extend(page.into_iter().map(|job| (job.id(), job)));
+        }
+    }
+
     /// Some of the events after the one numbered `after`. When there are none, waits up to `wait` for one.
     pub async fn events(&self, id: JobId, after: u64, wait: Duration) -> Result<Vec<Event>, QueueError> {
         self.backend.events(id, after, wait).await?.iter().map(|event| Ok(serde_json::from_slice(event)?)).collect()
@@ -171,13 +197,16 @@ impl Queue {
 
     /// Tells an ended job's parent, and stops its children.
     pub async fn tell_family(&self, job: &Job) -> Result<(), QueueError> {
-        if let (Some((parent, _)), Some(end)) = (&job.submission.parent, job.state.end()) {
-            match self.tell(*parent, Input::ChildEnded(job.id(), end)).await {
-                Ok(_) | Err(QueueError::NoSuchJob(_)) => {}
-                Err(error) => return Err(error),
-            }
-        }
+        self.tell_parent(job).await?;
         self.settle_children(job).await.map(drop)
+    }
+
+    pub async fn tell_parent(&self, job: &Job) -> Result<(), QueueError> {
+        let (Some((parent, _)), Some(end)) = (&job.submission.parent, job.state.end()) else { return Ok(()) };
+        match self.tell(*parent, Input::ChildEnded(job.id(), end)).await {
+            Ok(_) | Err(QueueError::NoSuchJob(_)) => Ok(()),
+            Err(error) => Err(error),
+        }
     }
 
     /// Applies an input that comes from no task.
@@ -185,7 +214,12 @@ impl Queue {
         self.tell_if(id, |_| true, input).await
     }
 
-    async fn tell_if(&self, id: JobId, applies: impl Fn(&Job) -> bool, input: Input) -> Result<Job, QueueError> {
+    pub(crate) async fn tell_if(
+        &self,
+        id: JobId,
+        applies: impl Fn(&Job) -> bool,
+        input: Input,
+    ) -> Result<Job, QueueError> {
         loop {
             let record = self.backend.get(Table::Jobs, &id.to_string()).await?.ok_or(QueueError::NoSuchJob(id))?;
             let (job, now) = (Job::decode(&record)?, self.backend.now().await?);
@@ -195,7 +229,7 @@ impl Queue {
             let next = machine::apply(job, input.clone(), now);
             let mut change = Change::default();
             change.record(Some(record), &next, now)?;
-            if change.write.is_empty() || self.backend.apply(change).await? == Applied::Done {
+            if change.write.is_empty() || self.apply(change).await? == Applied::Done {
                 return Ok(next.job);
             }
         }

@@ -37,6 +37,9 @@ pub struct Schedule {
     pub next: Option<Millis>,
     pub last: Option<(Millis, Firing)>,
     pub last_job: Option<JobId>,
+    /// When it last changed. It rises with every change, whatever the clock says.
+    #[serde(default)]
+    pub revised: Millis,
 }
 
 impl Schedule {
@@ -61,6 +64,7 @@ impl Schedule {
             next: None,
             last: None,
             last_job: None,
+            revised: now,
         };
         let next = schedule
             .after(now)?
@@ -124,25 +128,37 @@ impl Queue {
             .collect()
     }
 
-    pub async fn schedule(&self, name: &str) -> Result<Schedule, QueueError> {
-        Schedule::decode(
-            &self.backend.get(Table::Schedules, name).await?.ok_or_else(|| QueueError::NoSuchSchedule(name.into()))?,
-        )
+    pub async fn find_schedule(&self, name: &str) -> Result<Option<Schedule>, QueueError> {
+        self.backend.get(Table::Schedules, name).await?.as_deref().map(Schedule::decode).transpose()
     }
 
     /// Replaces a schedule, or its absence, by what `change` makes of it. Returns the new one.
     pub async fn change_schedule(
         &self,
         name: &str,
-        change: impl Fn(Option<Schedule>) -> Result<Option<Schedule>, QueueError>,
-    ) -> Result<Option<Schedule>, QueueError> {
+        change: impl Fn(Option<Schedule>) -> Result<Schedule, QueueError>,
+    ) -> Result<Schedule, QueueError> {
         loop {
-            let before = self.backend.get(Table::Schedules, name).await?;
-            let after = change(before.as_deref().map(Schedule::decode).transpose()?)?;
-            if self.swap(Table::Schedules, name, before, after.as_ref().map(Schedule::encode).transpose()?).await? {
+            let before = self.find_schedule(name).await?;
+            let mut after = change(before.clone())?;
+            let later = before.as_ref().map_or(0, |before| before.revised + 1);
+            after.revised = after.revised.max(later).max(self.backend.now().await?);
+            if self.restore_schedule(name, before.as_ref(), Some(&after)).await? {
                 return Ok(after);
             }
         }
+    }
+
+    /// Writes a schedule as it is, or removes it, and says whether it was still `before`.
+    pub async fn restore_schedule(
+        &self,
+        name: &str,
+        before: Option<&Schedule>,
+        after: Option<&Schedule>,
+    ) -> Result<bool, QueueError> {
+        let record = self.backend.get(Table::Schedules, name).await?;
+        Ok(record.as_deref().map(Schedule::decode).transpose()?.as_ref() == before
+            && self.swap(Table::Schedules, name, record, after.map(Schedule::encode).transpose()?).await?)
     }
 
     /// The schedule's last job, if that has not ended.
@@ -171,11 +187,18 @@ impl Queue {
                 .map(|job| (Firing::Started(job.id()), Some(job)))?,
             Err(firing) => (firing, None),
         };
-        let last = Some((self.backend.now().await?, firing.clone()));
-        let after = Schedule { next, last, last_job: job.as_ref().map(Job::id).or(seen.last_job), ..seen.clone() };
+        let now = self.backend.now().await?;
+        let last = Some((now, firing.clone()));
+        let after = Schedule {
+            next,
+            last,
+            revised: now.max(seen.revised + 1),
+            last_job: job.as_ref().map(Job::id).or(seen.last_job),
+            ..seen.clone()
+        };
         change.expect.push((Table::Schedules, seen.name.clone(), before));
         change.write.push((Table::Schedules, seen.name.clone(), Some(after.encode()?)));
-        Ok((self.backend.apply(change).await? == Applied::Done).then_some((firing, job)))
+        Ok((self.apply(change).await? == Applied::Done).then_some((firing, job)))
     }
 }
 

@@ -1,19 +1,11 @@
-//! What keeps a queue in order with nobody watching: deadlines, signs of life, removal and restoration.
+//! What keeps a queue in order with nobody watching: deadlines, removal and restoration.
 
 use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
 
 use crate::backend::{Applied, Change, Table, Value};
 use crate::machine::{self, Input};
 use crate::queue::{pointee, pointer};
-use crate::{Child, Job, JobId, Millis, Queue, QueueError, Worker};
-
-#[derive(Serialize, Deserialize)]
-struct Heartbeat {
-    method_version: u32,
-    until: Millis,
-}
+use crate::{Child, Job, JobId, Millis, Queue, QueueError};
 
 impl Queue {
     /// Writes a record if it is still `before`, and says whether it was.
@@ -23,7 +15,7 @@ impl Queue {
             write: vec![(table, key.into(), after)],
             ..Change::default()
         };
-        Ok(self.backend.apply(change).await? == Applied::Done)
+        Ok(self.apply(change).await? == Applied::Done)
     }
 
     /// Fails the jobs that are past their deadline, whether or not any worker is free.
@@ -35,31 +27,6 @@ impl Queue {
             }
         }
         Ok(())
-    }
-
-    /// Says that a worker is alive for this much longer. With `None`, it has left.
-    pub async fn heartbeat(&self, worker: &Worker, alive: Option<Duration>) -> Result<(), QueueError> {
-        let (now, method_version) = (self.backend.now().await?, worker.method_version);
-        let beat = alive
-            .map(|alive| serde_json::to_vec(&Heartbeat { method_version, until: now + alive.as_millis() as Millis }))
-            .transpose()?;
-        self.backend
-            .apply(Change { write: vec![(Table::Workers, worker.name.clone(), beat)], ..Change::default() })
-            .await
-            .map(drop)
-    }
-
-    /// How many worker processes of a version are alive. The dead are forgotten on the way.
-    pub async fn workers(&self, method_version: u32) -> Result<usize, QueueError> {
-        let (now, mut alive) = (self.backend.now().await?, 0);
-        for (name, record) in self.backend.list(Table::Workers, None, usize::MAX).await? {
-            let beat: Heartbeat = serde_json::from_slice(&record)?;
-            if beat.until < now {
-                self.swap(Table::Workers, &name, Some(record), None).await?;
-            }
-            alive += usize::from(beat.until >= now && beat.method_version == method_version);
-        }
-        Ok(alive)
     }
 
     /// Whether this process gets the duty this time. Of all who ask, one does in each period.
@@ -100,19 +67,52 @@ impl Queue {
         Ok(())
     }
 
-    /// Puts back a job that the queue has lost, and says whether it had. One that had not ended starts over, keeping
-    /// `succeeded` as its children.
+    /// Puts in a job that the queue has lost or is [behind](Job::is_behind) with, and says whether it was. One that had
+    /// not ended starts over, keeping `succeeded` as its children.
     pub async fn restore(&self, job: Job, succeeded: Vec<Child>) -> Result<bool, QueueError> {
-        let (now, key) = (self.backend.now().await?, job.submission.key.clone());
-        let input = if job.has_ended() { Input::Tick } else { Input::Restart(job.submission.spec.clone(), succeeded) };
-        let (mut change, next) = (Change::default(), machine::apply(job, input, now));
-        change.record(None, &next, now)?;
-        change.write.extend(key.map(|(key, _)| (Table::Keys, key, Some(pointer(next.job.id())))));
-        Ok(self.backend.apply(change).await? == Applied::Done)
+        loop {
+            let record = self.backend.get(Table::Jobs, &job.id().to_string()).await?;
+            let own = record.as_deref().map(Job::decode).transpose()?;
+            if own.as_ref().is_some_and(|own| !own.is_behind(&job)) {
+                return Ok(false);
+            }
+            let mut job = job.clone();
+            // Tasks and watchers of the record that it replaces must not take it for theirs.
+            if let Some(own) = own {
+                job.step = job.step.max(own.step + 1);
+                job.events = job.events.max(own.events);
+            }
+            let now = self.backend.now().await?;
+            let key = job.submission.key.clone();
+            let input = if job.has_ended() {
+                Input::Tick
+            } else {
+                Input::Restart(job.submission.spec.clone(), succeeded.clone())
+            };
+            let next = machine::apply(job, input, now);
+            let mut change = Change::default();
+            change.record(record, &next, now)?;
+            change.write.extend(key.map(|(key, _)| (Table::Keys, key, Some(pointer(next.job.id())))));
+            if self.backend.apply(change).await? == Applied::Done {
+                return Ok(true);
+            }
+        }
     }
 
-    /// Puts back a name, unless a job has it.
-    pub async fn restore_name(&self, name: &str, id: JobId) -> Result<(), QueueError> {
-        self.swap(Table::Names, name, None, Some(pointer(id))).await.map(drop)
+    /// Starts a plan over if steps have succeeded that its record lacks, so that it does not run them again.
+    pub async fn learn_of_steps(&self, plan: &Job, mut succeeded: Vec<Child>) -> Result<(), QueueError> {
+        if succeeded.iter().all(|step| plan.children.iter().any(|known| known.id == step.id)) {
+            return Ok(());
+        }
+        let mut others = plan.clone();
+        others.children.retain(|known| succeeded.iter().all(|step| step.label != known.label));
+        succeeded.extend(self.settle_children(&others).await?);
+        let restart = Input::Restart(plan.submission.spec.clone(), succeeded);
+        self.tell_if(plan.id(), |now| now.round == plan.round && !now.has_ended(), restart).await.map(drop)
+    }
+
+    /// Gives a name to a job or to none, and says whether `from` still had it.
+    pub async fn move_name(&self, name: &str, from: Option<JobId>, to: Option<JobId>) -> Result<bool, QueueError> {
+        self.swap(Table::Names, name, from.map(pointer), to.map(pointer)).await
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::backend::{Applied, Change, Receipt, Table};
 use crate::machine::{self, Input};
 use crate::queue::{pointee, pointer};
-use crate::{Decision, Failure, FailureKind, Job, Queue, QueueError, Report, Task};
+use crate::{Decision, Failure, FailureKind, Job, Millis, Naming, Queue, QueueError, Report, Task};
 
 #[derive(Clone, Debug)]
 pub struct Worker {
@@ -41,8 +41,6 @@ impl Queue {
         let job = match self.tell(task.job, Input::Claimed(task, receipt.deliveries)).await {
             Ok(job) => Some(job).filter(|job| job.wants(&task)),
             Err(QueueError::NoSuchJob(_)) => None,
-            // The record cannot note the start, but the commit may still go through and let the job finish.
-            Err(QueueError::Full) => self.find(task.job).await?.filter(|job| job.wants(&task)),
             Err(error) => return Err(error),
         };
         match job {
@@ -63,10 +61,11 @@ impl Queue {
         loop {
             let mut change = Change { acknowledge: Some(lease.receipt.clone()), ..Change::default() };
             if let Some(record) = self.backend.get(Table::Jobs, &lease.task.job.to_string()).await? {
-                let (job, now) = (Job::decode(&record)?, self.backend.now().await?);
+                let mut job = Job::decode(&record)?;
+                let now = self.backend.now().await?;
                 let report = match report {
                     Report::Decided(Decision::Succeed(_)) if job.wants(&lease.task) => {
-                        self.take_name(&job, &mut change).await?.map_or(report.clone(), Report::Failed)
+                        self.take_name(&mut job, now, &mut change).await?.map_or(report.clone(), Report::Failed)
                     }
                     _ => report.clone(),
                 };
@@ -80,7 +79,7 @@ impl Queue {
     }
 
     /// Gives a job its name along with its success, or says why it cannot have it.
-    async fn take_name(&self, job: &Job, change: &mut Change) -> Result<Option<Failure>, QueueError> {
+    async fn take_name(&self, job: &mut Job, now: Millis, change: &mut Change) -> Result<Option<Failure>, QueueError> {
         let Some(name) = &job.submission.name else { return Ok(None) };
         let held = self.backend.get(Table::Names, &name.text).await?;
         let holder = held.as_deref().map(pointee).transpose()?;
@@ -90,6 +89,11 @@ impl Queue {
             return Ok(Some(Failure::new(FailureKind::NameTaken, taken.to_string())));
         }
         change.write.push((Table::Names, name.text.clone(), Some(pointer(job.id()))));
+        let earlier = match holder {
+            Some(holder) => self.find(holder).await?.and_then(|holder| holder.named_at()),
+            None => None,
+        };
+        job.naming = Some(Naming { at: now.max(earlier.map_or(0, |at| at + 1)), from: holder });
         Ok(None)
     }
 }

@@ -24,12 +24,13 @@ fn rule(path: &str) -> Option<Rule> {
             "ServerReflectionInfo",
         )
         | ("residex.v1.JobService", "GetJob" | "ListJobs" | "WatchJob" | "DownloadResult")
+        | ("residex.v1.StatusService", "GetStatus")
         | ("residex.v1.ScheduleService", "ListSchedules") => Role::Reader,
         ("residex.v1.FileService", "CheckFile" | "UploadFile" | "UploadInParts" | "UploadPart")
         | ("residex.v1.JobService", "SubmitJob" | "CancelJob" | "RetryJob")
         | ("residex.v1.ScheduleService", "TriggerSchedule") => Role::Submitter,
         ("residex.v1.FileService", "ImportFile")
-        | ("residex.v1.JobService", "DeleteJob" | "ExplainPerson")
+        | ("residex.v1.JobService", "DeleteJob" | "ExplainPerson" | "SetNameLock")
         | ("residex.v1.ScheduleService", "CreateSchedule" | "PauseSchedule" | "ResumeSchedule" | "DeleteSchedule") => {
             Role::Admin
         }

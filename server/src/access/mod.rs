@@ -7,6 +7,7 @@ use std::net::SocketAddr;
 
 use clap::ValueEnum;
 pub use gate::gate;
+use residex_queue::JobId;
 pub use tokens::{Command as TokenCommand, Tokens};
 use tonic::{Request, Status};
 
@@ -17,7 +18,7 @@ pub enum Role {
     Reader,
     /// Also upload files, and start, cancel and retry jobs
     Submitter,
-    /// Also read person-level data, delete jobs and manage schedules
+    /// Also read person-level data, delete jobs, lock names and manage schedules
     Admin,
 }
 
@@ -42,6 +43,15 @@ pub struct Caller {
 impl Caller {
     const SOLE_USER: Caller = Caller { name: None, role: Role::Admin, peer: None };
 
+    /// Only an admin can make a schedule, so a firing by the clock acts as one.
+    pub fn schedule(name: &str) -> Caller {
+        Caller { name: Some(format!("schedule {name}")), ..Caller::SOLE_USER }
+    }
+
+    pub fn is_admin(&self) -> bool {
+        self.role == Role::Admin
+    }
+
     pub fn of<T>(request: &Request<T>) -> Result<Caller, Status> {
         let caller =
             request.extensions().get::<Caller>().ok_or_else(|| Status::unauthenticated("the call passed no gate"))?;
@@ -58,6 +68,13 @@ impl Caller {
             role.name(),
             self.role.name()
         )))
+    }
+
+    /// Records that a job is to take a name from the one that has it.
+    pub fn audit_replacement(&self, job: JobId, name: &str, from: JobId) {
+        let who = self.name.as_deref().unwrap_or("anonymous");
+        let peer = self.peer.map(|peer| peer.to_string());
+        tracing::info!(target: "audit", who, role = self.role.name(), peer, action = "replace", object = %job, name, %from, "audit");
     }
 
     /// `object` is a job, a schedule or a file's hash, and never a person's id.

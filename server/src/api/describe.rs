@@ -1,29 +1,95 @@
 //! From the queue's records to the API's messages.
 
+use std::collections::BTreeSet;
+
 use prost::Message;
 use prost_types::Timestamp;
 use residex_proto::v1;
-use residex_queue::{Child, End, Event, Failure, FailureKind, Job, Lineage, Millis, Priority, Queue, State};
+use residex_queue::{Child, End, Event, Failure, FailureKind, Heartbeat, Job, Lineage, Millis, Priority, State};
 
 use super::Api;
 
 use super::status::{Refusal, unreadable};
+use crate::node::{Node, will_run};
+use residex_engine::store::keys;
 use residex_jobs::Outcome;
 
 pub fn time(millis: Millis) -> Timestamp {
     Timestamp { seconds: (millis / 1000) as i64, nanos: (millis % 1000 * 1_000_000) as i32 }
 }
 
-/// `lineage` saves reading the same jobs again for each of a list.
-pub async fn with_standing(lineage: &mut Lineage, queue: &Queue, job: &Job) -> Result<v1::Job, Refusal> {
-    let standing = lineage.standing(queue, job).await?;
-    Ok(v1::Job { replaced: standing.is_replaced, outdated: !standing.replaced_inputs.is_empty(), ..record(job)? })
+pub fn duration(millis: Millis) -> prost_types::Duration {
+    prost_types::Duration { seconds: (millis / 1000) as i64, nanos: (millis % 1000 * 1_000_000) as i32 }
+}
+
+pub fn priority(priority: Priority) -> v1::Priority {
+    match priority {
+        Priority::High => v1::Priority::High,
+        Priority::Normal => v1::Priority::Normal,
+        Priority::Low => v1::Priority::Low,
+    }
+}
+
+pub fn tasks_of(worker: &Heartbeat, now: Millis) -> impl Iterator<Item = v1::HeldTask> {
+    worker.presence.tasks.iter().map(move |held| v1::HeldTask {
+        job: held.job.to_string(),
+        task: held.task.clone(),
+        host: worker.presence.host.clone(),
+        process_id: worker.presence.process,
+        held_for: Some(duration(now.saturating_sub(held.since))),
+    })
+}
+
+/// Describes jobs, and remembers what it has read for the next of a list.
+pub struct Describer<'a> {
+    node: &'a Node,
+    lineage: Lineage,
+    locks: Option<BTreeSet<String>>,
+    /// The living workers, and the time.
+    workers: Option<(Vec<Heartbeat>, Millis)>,
+}
+
+impl<'a> Describer<'a> {
+    pub fn new(node: &'a Node) -> Describer<'a> {
+        Describer { node, lineage: Lineage::default(), locks: None, workers: None }
+    }
+
+    pub async fn describe(&mut self, job: &Job) -> Result<v1::Job, Refusal> {
+        let queue = &self.node.queue;
+        let standing = self.lineage.standing(queue, job).await?;
+        let mut described =
+            v1::Job { replaced: standing.is_replaced, outdated: !standing.replaced_inputs.is_empty(), ..record(job)? };
+        if job.named_at().is_some() && !standing.is_replaced {
+            let locks = match &self.locks {
+                Some(locks) => locks,
+                None => self.locks.insert(self.node.locks().await?),
+            };
+            described.locked = locks.contains(&keys::lock(&described.name));
+        }
+        if !job.has_ended() {
+            let (workers, now) = match &self.workers {
+                Some(known) => known,
+                None => self.workers.insert((queue.living_workers().await?, queue.backend().now().await?)),
+            };
+            let is_own = |task: &v1::HeldTask| {
+                task.job == described.id || job.children.iter().any(|step| step.id.to_string() == task.job)
+            };
+            described.tasks = workers.iter().flat_map(|worker| tasks_of(worker, *now)).filter(is_own).collect();
+            described.no_worker = !workers.iter().any(|worker| will_run(worker, job));
+            described.stages = stage_times(job.stage_times_at(*now));
+        }
+        Ok(described)
+    }
 }
 
 impl Api {
     pub(super) async fn describe(&self, job: &Job) -> Result<v1::Job, Refusal> {
-        with_standing(&mut Lineage::default(), &self.node.queue, job).await
+        Describer::new(&self.node).describe(job).await
     }
+}
+
+fn stage_times(times: Vec<(String, Millis)>) -> Vec<v1::StageTime> {
+    times.into_iter().map(|(stage, took)| v1::StageTime { stage, duration: Some(duration(took)) }).collect()
 }
 
 fn ended(end: Option<End>) -> v1::JobState {
@@ -57,13 +123,12 @@ fn record(job: &Job) -> Result<v1::Job, Refusal> {
         state: state(&job.state).into(),
         steps: job.children.iter().map(step).collect(),
         plan: job.submission.parent.as_ref().map(|(plan, _)| plan.to_string()).unwrap_or_default(),
+        priority: priority(job.submission.priority).into(),
+        submitter: job.submission.submitter.clone().unwrap_or_default(),
+        year: residex_jobs::year_of(job).unwrap_or(0),
+        stages: stage_times(job.stage_times.clone()),
         ..v1::Job::default()
     };
-    described.set_priority(match job.submission.priority {
-        Priority::High => v1::Priority::High,
-        Priority::Normal => v1::Priority::Normal,
-        Priority::Low => v1::Priority::Low,
-    });
     match &job.state {
         State::Working(stage) => {
             described.progress =

@@ -23,8 +23,8 @@ impl Api {
         Ok(Upload::find(&self.node.store, hash).await?.is_some())
     }
 
-    pub(super) async fn keep_upload(&self, caller: &Caller, upload: &Upload) -> Result<(), StoreError> {
-        upload.publish(&self.node.store).await?;
+    /// Call once the file is published.
+    pub(super) async fn note_upload(&self, caller: &Caller, upload: &Upload) -> Result<(), StoreError> {
         if let Some(name) = &caller.name {
             self.node.store.put(&keys::uploader(&upload.hash, name), Vec::new()).await?;
         }
@@ -55,8 +55,8 @@ impl FileService for Api {
         let caller = Caller::of(&request)?;
         let _room = self.open_stream()?;
         let upload = async {
-            let upload = self.receive_file(request.into_inner()).await?;
-            self.keep_upload(&caller, &upload).await?;
+            let upload = self.receive_file(request.into_inner()).await?.publish(&self.node.store).await?;
+            self.note_upload(&caller, &upload).await?;
             Ok(UploadFileResponse { hash: upload.hash, size: upload.size })
         };
         self.calls.track_future(answer(upload)).await
@@ -87,8 +87,8 @@ impl FileService for Api {
         }
         let caller = Caller::of(&request)?;
         let import = async {
-            let upload = self.import(request.into_inner().path).await?;
-            self.keep_upload(&caller, &upload).await?;
+            let upload = self.import(request.into_inner().path).await?.publish(&self.node.store).await?;
+            self.note_upload(&caller, &upload).await?;
             Ok(ImportFileResponse { hash: upload.hash })
         };
         self.calls.track_future(answer(import)).await

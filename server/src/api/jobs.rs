@@ -1,24 +1,17 @@
-use prost::Message;
 use residex_proto::v1::job_service_server::JobService;
 use residex_proto::v1::*;
-use residex_queue::{JobId, Lineage, QueueError};
+use residex_queue::{JobId, QueueError};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 use tracing::Instrument;
 
 use super::Api;
-use super::describe::with_standing;
 use super::status::{Refusal, answer, unreadable};
 use super::streams::Stream;
 use crate::access::{Caller, Role};
 use crate::telemetry;
 use residex_engine::store::BlockingStore;
-use residex_jobs::Invalid;
-
-const DEFAULT_PAGE: u32 = 50;
-const LONGEST_PAGE: u32 = 200;
-/// Keeps a page well under the 4 MiB that clients accept by default.
-const PAGE_BYTES: usize = 1 << 20;
+use residex_jobs::{Invalid, request};
 
 impl Api {
     async fn outcome(&self, job: &str) -> Result<(JobId, residex_jobs::Outcome), Refusal> {
@@ -39,8 +32,8 @@ impl JobService for Api {
         telemetry::continue_trace(&span, &["traceparent", "tracestate"].into_iter().filter_map(header).collect());
         let submit = async {
             let job = self.submit(&Caller::of(&request)?, request.into_inner()).await?;
-            let no_worker = !job.has_ended() && !self.node.has_worker_for(&job).await?;
-            Ok(SubmitJobResponse { job: Some(self.describe(&job).await?), no_worker })
+            let job = self.describe(&job).await?;
+            Ok(SubmitJobResponse { no_worker: job.no_worker, job: Some(job) })
         };
         self.calls.track_future(answer(submit).instrument(span)).await
     }
@@ -53,23 +46,7 @@ impl JobService for Api {
     }
 
     async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Result<Response<ListJobsResponse>, Status> {
-        let ListJobsRequest { page_size, page_token } = request.into_inner();
-        let size = if page_size == 0 { DEFAULT_PAGE } else { page_size.min(LONGEST_PAGE) } as usize;
-        answer(async {
-            let before = Some(page_token).filter(|token| !token.is_empty()).map(|token| token.parse()).transpose();
-            let before = before.map_err(|_| Invalid::new("page_token", "must come from an earlier page"))?;
-            let (mut page, mut lineage) = (ListJobsResponse::default(), Lineage::default());
-            self.node.ensure_restored().await?;
-            for job in self.node.queue.list(before, size + 1).await? {
-                if page.jobs.len() == size || page.encoded_len() > PAGE_BYTES {
-                    page.next_page_token = page.jobs.last().map(|last| last.id.clone()).unwrap_or_default();
-                    break;
-                }
-                page.jobs.push(with_standing(&mut lineage, &self.node.queue, &job).await?);
-            }
-            Ok(page)
-        })
-        .await
+        answer(self.list(request.into_inner())).await
     }
 
     async fn watch_job(&self, request: Request<WatchJobRequest>) -> Result<Response<Self::WatchJobStream>, Status> {
@@ -89,8 +66,7 @@ impl JobService for Api {
     async fn retry_job(&self, request: Request<RetryJobRequest>) -> Result<Response<RetryJobResponse>, Status> {
         answer(async {
             let ended = self.find(&request.get_ref().job).await?;
-            let job = self.retry(&ended).await?;
-            Caller::of(&request)?.audit("retry", job.id());
+            let job = self.retry(&Caller::of(&request)?, &ended).await?;
             Ok(RetryJobResponse { job: Some(self.describe(&job).await?), after_event: ended.events })
         })
         .await
@@ -99,9 +75,30 @@ impl JobService for Api {
     async fn delete_job(&self, request: Request<DeleteJobRequest>) -> Result<Response<DeleteJobResponse>, Status> {
         let (caller, DeleteJobRequest { job, force }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
-            let deleted = self.delete(&self.find(&job).await?, force).await?;
+            let deleted = self.delete(self.find(&job).await?.id(), force).await?;
             deleted.iter().for_each(|id| caller.audit("delete", id));
             Ok(DeleteJobResponse { deleted: deleted.iter().map(ToString::to_string).collect() })
+        })
+        .await
+    }
+
+    async fn set_name_lock(
+        &self,
+        request: Request<SetNameLockRequest>,
+    ) -> Result<Response<SetNameLockResponse>, Status> {
+        let caller = Caller::of(&request)?;
+        let SetNameLockRequest { name, locked } = request.into_inner();
+        answer(async {
+            request::short_text("name", &name)?.ok_or_else(|| Invalid::new("name", "is required"))?;
+            self.node.ensure_restored().await?;
+            let holder = self.node.holder(&name).await?;
+            // A mistyped name would otherwise leave the real one open.
+            if holder.is_none() && !self.node.is_locked(&name).await? {
+                return Err(Status::not_found(format!("no job has succeeded with the name `{name}`")).into());
+            }
+            self.node.set_locked(&name, locked).await?;
+            caller.audit(if locked { "lock" } else { "unlock" }, &name);
+            Ok(SetNameLockResponse { job: holder.map(|id| id.to_string()).unwrap_or_default() })
         })
         .await
     }

@@ -1,8 +1,13 @@
 //! The gRPC API. It keeps no state of its own, so any process serves any job.
 
+mod deletion;
 mod describe;
 mod files;
+mod firing;
 mod jobs;
+mod listing;
+mod overview;
+mod pins;
 mod schedules;
 mod setup;
 mod status;
@@ -11,12 +16,14 @@ mod submit;
 mod upkeep;
 mod uploads;
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use residex_proto::v1::file_service_server::{self, FileServiceServer};
 use residex_proto::v1::job_service_server::{self, JobServiceServer};
 use residex_proto::v1::schedule_service_server::{self, ScheduleServiceServer};
+use residex_proto::v1::status_service_server::{self, StatusServiceServer};
 pub use setup::Setup;
 use tokio::net::TcpListener;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -52,6 +59,10 @@ struct Api {
     private: bool,
     tokens: Arc<Tokens>,
     health: HealthReporter,
+    /// What that was last told.
+    is_serving: Arc<Mutex<Option<bool>>>,
+    /// The schedules that this process is firing.
+    firing: Arc<Mutex<BTreeSet<String>>>,
     /// Room for uploads, downloads and watches.
     streams: Arc<Semaphore>,
     /// The uploads, downloads and submissions that a shutdown waits for.
@@ -69,12 +80,17 @@ impl Api {
         self.streams.clone().try_acquire_owned().map_err(full)
     }
 
+    /// Each report is a message to every watcher, so only a change is reported.
     async fn report_health(&self, ready: bool) {
+        if self.is_serving.lock().unwrap_or_else(std::sync::PoisonError::into_inner).replace(ready) == Some(ready) {
+            return;
+        }
         for service in [
             "",
             job_service_server::SERVICE_NAME,
             file_service_server::SERVICE_NAME,
             schedule_service_server::SERVICE_NAME,
+            status_service_server::SERVICE_NAME,
         ] {
             self.health
                 .set_service_status(service, if ready { ServingStatus::Serving } else { ServingStatus::NotServing })
@@ -99,6 +115,8 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
         private,
         tokens: tokens.into(),
         health,
+        is_serving: Arc::default(),
+        firing: Arc::default(),
         streams,
         calls: TaskTracker::new(),
     };
@@ -113,6 +131,7 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
         .add_service(reflection().build_v1alpha()?)
         .add_service(JobServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES))
         .add_service(ScheduleServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES))
+        .add_service(StatusServiceServer::new(api.clone()))
         .add_service(FileServiceServer::new(api.clone()).max_decoding_message_size(MESSAGE_BYTES));
     let gated =
         services.into_axum_router().layer(axum::middleware::from_fn_with_state(api.tokens.clone(), access::gate));

@@ -29,8 +29,8 @@ impl From<Status> for Refusal {
 impl From<QueueError> for Refusal {
     fn from(error: QueueError) -> Refusal {
         let code = match error {
-            QueueError::Unavailable(_) => Code::Unavailable,
-            QueueError::Full | QueueError::TooManyJobs(_) => Code::ResourceExhausted,
+            QueueError::Unavailable(_) | QueueError::ReadOnly(_) | QueueError::Disturbed => Code::Unavailable,
+            QueueError::Full | QueueError::DiskFull | QueueError::TooManyJobs(_) => Code::ResourceExhausted,
             QueueError::Unreadable(_) => Code::DataLoss,
             QueueError::NoSuchJob(_) | QueueError::NoSuchSchedule(_) => Code::NotFound,
             QueueError::NameTaken { .. } | QueueError::KeyReused(_) | QueueError::ScheduleExists(_) => {

@@ -1,10 +1,10 @@
 //! The calls that answer with a stream.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use residex_proto::CHUNK_BYTES;
 use residex_proto::v1::{DownloadResultResponse, WatchJobResponse};
-use residex_queue::JobId;
+use residex_queue::{Job, JobId};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
@@ -16,6 +16,8 @@ use residex_jobs::ResultFile;
 
 /// A watcher is woken by each event. This only bounds how late it sees a job that was deleted or restored.
 const WATCH_WAIT: Duration = Duration::from_secs(1);
+/// Shorter than any proxy's idle timeout. A client also learns from it that its last outage is over.
+const HEARTBEAT_GAP: Duration = Duration::from_secs(2);
 const READ_BYTES: u64 = 8 << 20;
 
 pub type Stream<T> = ReceiverStream<Result<T, Status>>;
@@ -60,14 +62,21 @@ impl Api {
 
     async fn follow(&self, id: JobId, mut after: u64, sender: &Sender<WatchJobResponse>) -> Result<(), Refusal> {
         let mut deserted = false;
+        let mut last_sent: Option<Instant> = None;
         loop {
             let job = self.find(&id.to_string()).await?;
             // The log is shorter than the caller remembers when Redis has lost its last writes.
             after = after.min(job.events);
+            if after == job.events && !job.has_ended() && last_sent.is_none_or(|sent| sent.elapsed() >= HEARTBEAT_GAP) {
+                sender.send(WatchJobResponse { heartbeat: true, ..WatchJobResponse::default() }).await?;
+                last_sent = Some(Instant::now());
+            }
             let wait = if job.has_ended() { Duration::ZERO } else { WATCH_WAIT };
             let events = self.node.queue.events(id, after, wait).await?;
             let caught_up = events.last().is_none_or(|last| last.number >= job.events);
             if events.is_empty() && !job.has_ended() {
+                // A restored job has no log of its earlier events.
+                after = job.events;
                 let no_worker = !self.node.has_worker_for(&job).await?;
                 if !std::mem::replace(&mut deserted, no_worker) && no_worker {
                     sender.send(WatchJobResponse { no_worker, ..WatchJobResponse::default() }).await?;
@@ -75,13 +84,26 @@ impl Api {
             }
             for event in events {
                 after = event.number;
+                last_sent = Some(Instant::now());
                 sender.send(describe::event(event)).await?;
             }
             if job.has_ended() && caught_up {
+                self.make_name_durable(&job).await;
+                let ended = Some(self.describe(&job).await?);
                 return sender
-                    .send(WatchJobResponse { ended: Some(self.describe(&job).await?), ..WatchJobResponse::default() })
+                    .send(WatchJobResponse { event_number: job.events, ended, ..WatchJobResponse::default() })
                     .await;
             }
+        }
+    }
+
+    /// A caller who hears that a job has its name must find it so after a failover, even if no worker has closed the job.
+    async fn make_name_durable(&self, job: &Job) {
+        let is_at_risk = job.named_at().is_some() && self.node.queue.backend().is_shared();
+        let archived =
+            async { if self.node.was_settled_earlier(job).await? { Ok(()) } else { self.node.archive(job).await } };
+        if is_at_risk && let Err(error) = archived.await {
+            tracing::warn!(%error, job = %job.id(), "the job's name is not in the store yet");
         }
     }
 

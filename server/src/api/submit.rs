@@ -1,33 +1,26 @@
-//! Checks a submission, and pins what it refers to.
+//! Finds the job that a reference means, checks a submission, and queues it.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use futures::{StreamExt, TryStreamExt};
 use prost::Message;
-use residex_proto::v1::job_spec::Kind;
-use residex_proto::v1::{self, JobSpec, SubmitJobRequest, input_file};
-use residex_queue::{End, Job, JobId, Opaque, QueueError, Submission};
-use tonic::Status;
-
-use super::Api;
-use super::status::{Refusal, unreadable};
-use crate::access::{Caller, Role};
-use crate::{archive, inbox, telemetry};
 use residex_engine::METHOD_VERSION;
 use residex_engine::uploads::is_hash;
 use residex_jobs::{Invalid, request};
+use residex_proto::v1::{JobSpec, SubmitJobRequest, input_file};
+use residex_queue::{End, Job, JobId, Name, Opaque, QueueError, Submission};
+use tonic::Status;
+
+use super::Api;
+use super::pins::{TRIES, keeps_going, not_uploaded, parts};
+use super::status::{Refusal, unreadable};
+use crate::access::{Caller, Role};
+use crate::{archive, inbox, telemetry};
 
 /// Keeps a job's record small in the queue, and a page of jobs inside a message.
 const LARGEST_SPEC: usize = 512 << 10;
-const COPIES_AT_ONCE: usize = 4;
 
-/// A plan's steps, or the one job, with each one's label.
-fn parts(spec: &mut JobSpec) -> Vec<(String, &mut JobSpec)> {
-    if spec.steps().is_empty() {
-        return vec![(String::new(), spec)];
-    }
-    let Some(Kind::Plan(plan)) = &mut spec.kind else { return Vec::new() };
-    plan.steps.iter_mut().filter_map(|step| Some((step.label(), step.spec.as_mut()?))).collect()
+/// The names that a job and its steps are to take.
+fn names(spec: &JobSpec, own: &Option<Name>) -> Result<Vec<Name>, Invalid> {
+    let of_steps = spec.steps().iter().map(|step| request::name(&step.job_name, step.replace));
+    Ok(of_steps.collect::<Result<Vec<_>, _>>()?.into_iter().chain([own.clone()]).flatten().collect())
 }
 
 impl Api {
@@ -37,7 +30,7 @@ impl Api {
         let id: JobId = match reference.strip_prefix("name:") {
             Some(name) => {
                 let unnamed = || Status::not_found(format!("no job has succeeded with the name `{name}`"));
-                self.node.queue.named(name).await?.ok_or_else(unnamed)?
+                self.node.holder(name).await?.ok_or_else(unnamed)?
             }
             None => {
                 let id = reference.strip_prefix("job:").unwrap_or(reference).parse();
@@ -76,11 +69,42 @@ impl Api {
             return Ok(job);
         }
         self.authorise(caller, &request).await?;
-        let submission = Submission { key, ..self.prepare(request).await? };
-        let job = self.node.queue.submit(submission, self.options.max_jobs).await?;
-        caller.audit("submit", job.id());
-        self.node.journal(&job).await;
-        Ok(job)
+        for _ in 0..TRIES {
+            let submission = Submission { key: key.clone(), ..self.prepare(caller, request.clone()).await? };
+            while let Some(queue) = self.while_pinned(Some(&submission)).await? {
+                let job = match queue.submit(submission.clone(), self.options.max_jobs).await {
+                    Err(QueueError::Disturbed) => continue,
+                    queued => queued?,
+                };
+                caller.audit("submit", job.id());
+                self.node.journal(&job).await;
+                self.audit_takeovers(caller, &job).await;
+                return Ok(job);
+            }
+        }
+        Err(keeps_going())
+    }
+
+    /// Records each name that a job is to take from another. The worker that makes the change records it too, but in a
+    /// log of its own.
+    pub(super) async fn audit_takeovers(&self, caller: &Caller, job: &Job) {
+        let spec = residex_jobs::spec_of(job).unwrap_or_default();
+        for name in names(&spec, &job.submission.name).unwrap_or_default().iter().filter(|name| name.replace) {
+            if let Ok(Some(holder)) = self.node.queue.named(&name.text).await
+                && holder != job.id()
+            {
+                caller.audit_replacement(job.id(), &name.text, holder);
+            }
+        }
+    }
+
+    async fn check_locks(&self, caller: &Caller, names: &[Name]) -> Result<(), Refusal> {
+        for name in names.iter().filter(|_| !caller.is_admin()) {
+            if self.node.is_locked(&name.text).await? {
+                caller.require(Role::Admin, &format!("taking the locked name `{}`", name.text))?;
+            }
+        }
+        Ok(())
     }
 
     /// Checks that the caller may read what the job reads, and get what it gives.
@@ -106,9 +130,7 @@ impl Api {
                 }
                 // A hash that is not one is found when the request is checked.
                 Some(input_file::Source::Hash(hash)) if is_hash(hash) && !self.has_upload(caller, hash).await? => {
-                    return Err(
-                        Status::failed_precondition(format!("the file for {role} has not been uploaded")).into()
-                    );
+                    return Err(not_uploaded(role));
                 }
                 _ => {}
             }
@@ -145,110 +167,53 @@ impl Api {
     }
 
     /// Everything short of queueing the job.
-    pub(super) async fn prepare(&self, request: SubmitJobRequest) -> Result<Submission, Refusal> {
+    pub(super) async fn prepare(&self, caller: &Caller, request: SubmitJobRequest) -> Result<Submission, Refusal> {
         let submission = self.check(&request)?;
         let mut spec = request.spec.unwrap_or_default();
-        let of_steps = spec
-            .steps()
-            .iter()
-            .map(|step| request::name(&step.job_name, step.replace))
-            .collect::<Result<Vec<_>, _>>()?;
-        let names: Vec<_> = of_steps.into_iter().chain([submission.name.clone()]).flatten().collect();
+        let names = names(&spec, &submission.name)?;
+        self.check_locks(caller, &names).await?;
         for name in &names {
+            self.node.holder(&name.text).await?;
             self.node.queue.check_name(name).await?;
         }
-        let builds_on = self.pin_jobs(&mut spec).await?;
+        let inputs = self.pin_jobs(&mut spec).await?;
         self.pin_files(parts(&mut spec).into_iter().map(|(_, part)| part).collect()).await?;
-        Ok(Submission { spec: Opaque(spec.encode_to_vec()), builds_on, ..submission })
+        Ok(Submission {
+            spec: Opaque(spec.encode_to_vec()),
+            builds_on: inputs.iter().map(Job::id).collect(),
+            submitter: caller.name.clone(),
+            by_admin: caller.is_admin(),
+            year: spec.year().or_else(|| inputs.iter().filter_map(residex_jobs::year_of).max()),
+            ..submission
+        })
     }
 
-    /// Replaces names of existing jobs by their ids, which it returns.
-    async fn pin_jobs(&self, spec: &mut JobSpec) -> Result<Vec<JobId>, Refusal> {
-        let (inner, mut builds_on) = (residex_jobs::inner_references(spec)?, BTreeSet::new());
-        for (at, (_, part)) in parts(spec).into_iter().enumerate() {
-            for (_, reference) in part.references().jobs {
-                if inner.get(at).is_some_and(|inner| inner.contains(reference)) {
-                    continue;
-                }
-                let job = self.find(reference).await?;
-                if job.state.end() != Some(End::Succeeded) {
-                    let needs = "only a job that has succeeded can be built on";
-                    return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
-                }
-                *reference = job.id().to_string();
-                builds_on.insert(job.id());
-            }
-        }
-        Ok(builds_on.into_iter().collect())
-    }
-
-    /// Copies each inbox file once, so that all steps read the same bytes.
-    async fn pin_files(&self, parts: Vec<&mut JobSpec>) -> Result<(), Refusal> {
-        let Some(inbox) = &self.inbox else { return Ok(()) };
-        let inbox_path = |file: &v1::InputFile| match &file.source {
-            Some(input_file::Source::InboxPath(path)) => Some(path.clone()),
-            _ => None,
-        };
-        let files = parts.into_iter().flat_map(|part| part.references().files);
-        let files: Vec<_> = files.filter_map(|(_, file)| Some((inbox_path(file)?, file))).collect();
-        let mut seen = BTreeSet::new();
-        let paths: Vec<String> =
-            files.iter().map(|(path, _)| path.clone()).filter(|path| seen.insert(path.clone())).collect();
-        let copies = futures::stream::iter(paths).map(|path| async {
-            inbox.pin(&path, &self.node.store, self.upload_limit()).await.map(|hash| (path, hash))
-        });
-        let pinned: BTreeMap<String, String> = copies.buffered(COPIES_AT_ONCE).try_collect().await?;
-        files.into_iter().for_each(|(path, file)| file.pinned_hash.clone_from(&pinned[&path]));
-        Ok(())
-    }
-
-    pub(super) async fn retry(&self, job: &Job) -> Result<Job, Refusal> {
+    pub(super) async fn retry(&self, caller: &Caller, job: &Job) -> Result<Job, Refusal> {
         if !matches!(job.state.end(), Some(End::Failed | End::Cancelled)) {
             let needs = "only a job that failed or was cancelled can be retried";
             return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
         }
-        let (kept, mut spec) =
-            (self.node.queue.settle_children(job).await?, residex_jobs::spec_of(job).map_err(unreadable)?);
-        let to_run = parts(&mut spec).into_iter().filter(|(label, _)| !kept.iter().any(|child| child.label == *label));
-        self.pin_files(to_run.map(|(_, part)| part).collect()).await?;
-        let job = self.node.queue.retry(job, Opaque(spec.encode_to_vec()), kept).await?;
-        self.node.journal(&job).await;
-        Ok(job)
-    }
-
-    /// Returns the ids of the jobs that were removed.
-    pub(super) async fn delete(&self, job: &Job, force: bool) -> Result<Vec<JobId>, Refusal> {
-        let (id, holdings) = (job.id(), self.node.holdings().await?);
-        if !job.has_ended() {
-            return Err(QueueError::WrongState {
-                id,
-                state: job.state.name(),
-                needs: "must be cancelled before it is deleted",
+        let mut spec = residex_jobs::spec_of(job).map_err(unreadable)?;
+        self.check_locks(caller, &names(&spec, &job.submission.name)?).await?;
+        for _ in 0..TRIES {
+            let kept = self.node.queue.settle_children(job).await?;
+            let to_run =
+                parts(&mut spec).into_iter().filter(|(label, _)| !kept.iter().any(|child| child.label == *label));
+            self.pin_files(to_run.map(|(_, part)| part).collect()).await?;
+            // A job that it builds on may be gone for good, which the job itself says best.
+            let builds_on = kept.iter().map(|step| step.id).collect();
+            let pinned = Submission { builds_on, ..Submission::new(Opaque(spec.encode_to_vec()), METHOD_VERSION) };
+            while let Some(queue) = self.while_pinned(Some(&pinned)).await? {
+                let job = match queue.retry(job, pinned.spec.clone(), kept.clone()).await {
+                    Err(QueueError::Disturbed) => continue,
+                    retried => retried?,
+                };
+                caller.audit("retry", job.id());
+                self.node.journal(&job).await;
+                self.audit_takeovers(caller, &job).await;
+                return Ok(job);
             }
-            .into());
         }
-        let is_own_step = |other: &Job| job.children.iter().any(|child| child.id == other.id());
-        let users = holdings
-            .jobs
-            .values()
-            .filter(|other| !is_own_step(other) && crate::retention::needs(other).any(|needed| needed == id));
-        let refusal = match (users.min_by_key(|other| other.has_ended()), holdings.named.get(&id)) {
-            (Some(other), _) if !other.has_ended() => {
-                Some(format!("job {id} is needed by job {}, which has not ended", other.id()))
-            }
-            _ if force => None,
-            (_, Some(reason)) => Some(format!("job {id} {reason}; give --force to delete it all the same")),
-            (Some(other), _) => {
-                Some(format!("job {id} is needed by job {}; delete that first, or give --force", other.id()))
-            }
-            (None, None) => None,
-        };
-        if let Some(refusal) = refusal {
-            return Err(Status::failed_precondition(refusal).into());
-        }
-        let steps = holdings.dispensable(&job.children.iter().map(|child| child.id).collect(), Some(id));
-        let ids = [vec![id], steps].concat();
-        self.node.delete_jobs(holdings, &ids).await?;
-        Ok(ids)
+        Err(keeps_going())
     }
 }

@@ -10,6 +10,8 @@ use crate::retention::SWEEP;
 
 /// How late a schedule or a deadline can be noticed.
 const TICK: Duration = Duration::from_millis(500);
+/// How long a schedule can stay lost from a queue that has gone back in time without a new connection.
+const SCHEDULES_GAP: Duration = Duration::from_secs(30);
 
 impl Api {
     /// Repeats a duty for ever. An outage is logged once.
@@ -44,6 +46,7 @@ impl Api {
             self.repeat("tokens", TICK, tokens),
             self.repeat("health", 4 * TICK, health),
             self.repeat("schedules", TICK, || self.fire_due()),
+            self.repeat("lost schedules", SCHEDULES_GAP, || async { Ok(node.restore_schedules().await?) }),
             self.repeat("deadlines", TICK, || async { Ok(node.queue.enforce_deadlines().await?) }),
             self.repeat(SWEEP, options.sweep_every / 4, sweep),
         );

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::time::Duration;
 
 use residex_engine::store::BlockingStore;
-use residex_engine::uploads::{ImportError, PartWriter, PartedUpload, Upload, UploadWriter, import};
+use residex_engine::uploads::{Arrived, ImportError, PartWriter, PartedUpload, UploadWriter, import};
 use residex_proto::v1::{UploadFileRequest, UploadInPartsRequest, UploadInPartsResponse, UploadPartRequest};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -80,7 +80,7 @@ impl Api {
         stored.await
     }
 
-    pub(super) async fn receive_file(&self, stream: Streaming<UploadFileRequest>) -> Result<Upload, Refusal> {
+    pub(super) async fn receive_file(&self, stream: Streaming<UploadFileRequest>) -> Result<Arrived, Refusal> {
         let limit = self.upload_limit();
         self.receive(stream, move |store, mut arrivals| {
             let mut writer = UploadWriter::new(store);
@@ -150,7 +150,11 @@ impl Api {
             // The parts may take any time. Pings find a caller that has vanished.
             let ending = stream.message().await?.ok_or_else(broke_off)?;
             let upload = parted.join(store).await?;
-            if ending.hash.is_empty() || ending.hash == upload.hash { Ok(upload) } else { Err(changed()) }
+            if !ending.hash.is_empty() && ending.hash != upload.hash {
+                return Err(changed());
+            }
+            upload.publish(store).await?;
+            Ok(upload)
         };
         let upload = match joined.await {
             Ok(upload) => upload,
@@ -159,11 +163,11 @@ impl Api {
                 return Err(refusal);
             }
         };
-        self.keep_upload(caller, &upload).await?;
+        self.note_upload(caller, &upload).await?;
         Ok(UploadInPartsResponse { upload_id: String::new(), hash: upload.hash })
     }
 
-    pub(super) async fn import(&self, path: String) -> Result<Upload, Refusal> {
+    pub(super) async fn import(&self, path: String) -> Result<Arrived, Refusal> {
         let limit = self.upload_limit();
         let copy = move |store: &BlockingStore| match File::open(path)
             .map_err(Into::into)

@@ -126,6 +126,12 @@ impl BlockingStore {
         })
     }
 
+    /// Removes an object without waiting. It can be called on any thread.
+    pub fn delete_behind(&self, key: String) {
+        let store = self.store.clone();
+        self.runtime.spawn(async move { store.delete(&key).await });
+    }
+
     /// For an object too large to hold. It exists only once the writer is finished.
     pub fn writer(&self, key: &str) -> ObjectWriter {
         ObjectWriter { store: self.clone(), key: key.to_owned(), upload: None, part: Vec::new(), part_bytes: 0 }

@@ -5,8 +5,10 @@
 //! uploads/UUID             those bytes, or a folder of their parts
 //! uploaders/HASH/…         who has shown that they have them
 //! cache/KEY/…              parsed and linked tables, which can be made again
-//! names/…, schedules/…     with the jobs' records, what an emptied queue is refilled from
+//! names/…, schedules/…     with the jobs' records, what an emptied or older queue is brought up to
+//! locks/…                  the names that only an admin may take
 //! deleted/ID               keeps a deleted job from coming back
+//! deleted-schedules/…      the same for a schedule
 //! jobs/ID/submitted        the job's record when it was queued
 //! jobs/ID/record           and when it ended
 //! jobs/ID/work/ROUND/…     what a running job's tasks pass to each other
@@ -19,17 +21,27 @@ pub const FILES: &str = "files";
 pub const UPLOADS: &str = "uploads";
 pub const CACHE: &str = "cache";
 pub const JOBS: &str = "jobs";
+pub const NAMES: &str = "names";
+pub const LOCKS: &str = "locks";
 pub const SCHEDULES: &str = "schedules";
 pub const DELETED: &str = "deleted";
 pub const IDENTITY: &str = "identity";
 pub const PROTECT_SECRET: &str = "protect-secret";
 
 pub fn name(name: &str) -> String {
-    format!("names/{}", blake3::hash(name.as_bytes()))
+    format!("{NAMES}/{}", blake3::hash(name.as_bytes()))
 }
 
 pub fn schedule(name: &str) -> String {
     format!("{SCHEDULES}/{}", blake3::hash(name.as_bytes()))
+}
+
+pub fn lock(name: &str) -> String {
+    format!("{LOCKS}/{}", blake3::hash(name.as_bytes()))
+}
+
+pub fn deleted_schedule(name: &str) -> String {
+    format!("deleted-schedules/{}", blake3::hash(name.as_bytes()))
 }
 
 pub fn tombstone(id: JobId) -> String {

@@ -5,46 +5,29 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
 
-use anyhow::{Context, bail};
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
+use anyhow::Context;
+use object_store::PutMode;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::prefix::PrefixStore;
-use object_store::{ObjectStore, PutMode, RetryConfig};
 
-use super::{Encoding, Store, StoreError, keys};
+use super::{Encoding, Store, StoreError, keys, open_bucket, optional};
+
+const PROBE_BYTES: usize = 64 << 10;
 
 /// A new folder is closed to other users, since it will hold personal data.
 pub fn create_private_folder(folder: &FilePath) -> anyhow::Result<()> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder).with_context(|| format!("cannot create the folder {}", folder.display()))
-}
-
-/// `s3://BUCKET/PREFIX`. Credentials and region come from the usual `AWS_*` variables, and so can the endpoint.
-pub fn open_bucket(url: &str, endpoint: Option<&str>) -> anyhow::Result<Arc<dyn ObjectStore>> {
-    let Some((bucket, prefix)) = url.strip_prefix("s3://").map(|rest| rest.split_once('/').unwrap_or((rest, "")))
-    else {
-        bail!("a store or inbox is a folder, or s3://BUCKET/PREFIX");
-    };
-    if bucket.is_empty() || bucket.contains([':', '@']) {
-        bail!("write s3://BUCKET/PREFIX, and give credentials as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY");
-    }
-    // The queue retries a task with backoff, so the client need not try for long.
-    let retry = RetryConfig { max_retries: 4, retry_timeout: Duration::from_secs(20), ..RetryConfig::default() };
-    let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry);
-    let from_variables =
-        ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"].iter().find_map(|name| std::env::var(name).ok());
-    if let Some(endpoint) = endpoint.map(str::to_owned).or(from_variables) {
-        if endpoint.contains('@') {
-            bail!("the S3 endpoint must hold no credentials, since errors quote it");
-        }
-        builder = builder
-            .with_allow_http(endpoint.starts_with("http://"))
-            .with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
-    }
-    Ok(Arc::new(PrefixStore::new(builder.build().context("cannot set up S3")?, Path::parse(prefix)?)))
+    builder.recursive(true).create(folder).map_err(|error| {
+        let hint = match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                " (let this user write there; a shared volume may ignore a pod's fsGroup)"
+            }
+            _ => "",
+        };
+        anyhow::anyhow!("cannot create the folder {}: {error}{hint}", folder.display())
+    })
 }
 
 impl Store {
@@ -66,6 +49,23 @@ impl Store {
         Ok(String::from_utf8_lossy(&self.get(keys::IDENTITY).await?).into_owned())
     }
 
+    /// The same, if any process has chosen it.
+    pub async fn known_identity(&self) -> Result<Option<String>, StoreError> {
+        Ok(optional(self.get(keys::IDENTITY).await)?.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
+    }
+
+    /// Fails unless the store answers, and if it is a folder, has room.
+    pub async fn probe(&self) -> Result<(), StoreError> {
+        self.head(keys::IDENTITY).await?;
+        // Listings pass over a name that ends like this.
+        self.on_disk(&format!("probe#{}", std::process::id()), |path| {
+            let written = fs::write(path, [1; PROBE_BYTES]);
+            let _ = fs::remove_file(path);
+            written
+        })
+        .await
+    }
+
     /// The secret of processes that were given none. The first to ask chooses it.
     pub async fn protect_secret(&self) -> Result<String, StoreError> {
         let mut random = [0; 32];
@@ -76,7 +76,7 @@ impl Store {
     }
 
     async fn put_if_absent(&self, key: &str, bytes: Vec<u8>) -> Result<(), StoreError> {
-        if super::optional(self.head(key).await)?.is_some() {
+        if optional(self.head(key).await)?.is_some() {
             return Ok(());
         }
         match self.durable.put_opts(&Path::from(key), bytes.clone().into(), PutMode::Create.into()).await {

@@ -1,6 +1,7 @@
 //! The object store: a folder or a bucket that holds everything large or personal. Objects never change.
 
 mod blocking;
+mod bucket;
 pub mod keys;
 mod location;
 mod seal;
@@ -11,9 +12,10 @@ use std::path::Path as FilePath;
 use std::sync::Arc;
 
 pub use blocking::{BlockingStore, ObjectWriter};
+pub use bucket::{open_bucket, refusal};
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
-pub use location::{create_private_folder, open_bucket};
+pub use location::create_private_folder;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
 pub use seal::{Encoding, checksum, format_of, unseal};
@@ -45,6 +47,9 @@ impl StoreError {
     fn of(key: &str, error: object_store::Error) -> StoreError {
         let causes = std::iter::successors(Some(&error as &(dyn std::error::Error + 'static)), |error| error.source());
         let mut kinds = causes.filter_map(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind);
+        if let Some(refusal) = bucket::refusal(&error) {
+            return StoreError::Unavailable(refusal.into());
+        }
         match &error {
             object_store::Error::NotFound { .. } => StoreError::Missing(key.to_owned()),
             _ if kinds.any(means_full) => StoreError::Full,
@@ -141,6 +146,12 @@ impl Store {
     /// Every object below a folder.
     pub async fn list(&self, folder: &str) -> Result<Vec<ObjectMeta>, StoreError> {
         self.quick.list(Some(&Path::from(folder))).try_collect().await.map_err(|error| StoreError::of(folder, error))
+    }
+
+    /// The sum of the sizes of all objects.
+    pub async fn size(&self) -> Result<u64, StoreError> {
+        let sizes = self.quick.list(None).try_fold(0, |sum, object| async move { Ok(sum + object.size) });
+        sizes.await.map_err(|error| StoreError::of("the store", error))
     }
 
     /// Removing what is not there succeeds.

@@ -12,7 +12,7 @@ pub use parts::{PartWriter, PartedUpload, PartsError};
 pub use reader::UploadReader;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
-pub use writer::{ImportError, UploadWriter, import};
+pub use writer::{Arrived, ImportError, UploadWriter, import};
 
 use crate::store::{Encoding, Store, StoreError, keys, optional};
 

@@ -7,10 +7,11 @@ use bytes::Bytes;
 
 use super::fingerprint::Fingerprint;
 use super::{BLOCK_BYTES, Upload, new_key};
-use crate::store::{BlockingStore, ObjectWriter, StoreError};
+use crate::store::{BlockingStore, ObjectWriter, Store, StoreError};
 
 /// A file that is arriving as a stream.
 pub struct UploadWriter {
+    store: BlockingStore,
     key: String,
     writer: ObjectWriter,
     fingerprint: Fingerprint,
@@ -19,7 +20,7 @@ pub struct UploadWriter {
 impl UploadWriter {
     pub fn new(store: &BlockingStore) -> UploadWriter {
         let key = new_key();
-        UploadWriter { writer: store.writer(&key), key, fingerprint: Fingerprint::default() }
+        UploadWriter { store: store.clone(), writer: store.writer(&key), key, fingerprint: Fingerprint::default() }
     }
 
     pub fn size(&self) -> u64 {
@@ -35,10 +36,36 @@ impl UploadWriter {
         self.writer.push(chunk)
     }
 
-    /// The file still has to be [published](Upload::publish).
-    pub fn finish(self) -> Result<Upload, StoreError> {
+    pub fn finish(self) -> Result<Arrived, StoreError> {
         self.writer.finish()?;
-        Ok(self.fingerprint.upload(self.key))
+        Ok(Arrived { upload: self.fingerprint.upload(self.key), store: Some(self.store) })
+    }
+}
+
+/// A file whose bytes are stored. They are personal data that nothing points to yet, so unless it is published, they go
+/// when it is dropped, as it is when its caller goes away.
+pub struct Arrived {
+    upload: Upload,
+    /// `None` where the bytes are not this one's to remove.
+    store: Option<BlockingStore>,
+}
+
+impl Arrived {
+    pub async fn publish(mut self, store: &Store) -> Result<Upload, StoreError> {
+        let store = store.clone();
+        // Once begun, it goes on without its caller: half done, it would leave a record that has no bytes.
+        let publishing = tokio::spawn(async move {
+            self.upload.publish(&store).await?;
+            self.store = None;
+            Ok(self.upload.clone())
+        });
+        publishing.await.map_err(io::Error::other)?
+    }
+}
+
+impl Drop for Arrived {
+    fn drop(&mut self) {
+        self.store.iter().for_each(|store| store.delete_behind(self.upload.key.clone()));
     }
 }
 
@@ -55,25 +82,23 @@ pub enum ImportError {
     Store(#[from] StoreError),
 }
 
-/// Copies a local file of at most `limit` bytes, unless the store has it. It still has to be
-/// [published](Upload::publish).
-pub fn import(store: &BlockingStore, mut file: File, limit: u64) -> Result<Upload, ImportError> {
+/// Copies a local file of at most `limit` bytes, unless the store has it.
+pub fn import(store: &BlockingStore, mut file: File, limit: u64) -> Result<Arrived, ImportError> {
     let version = |file: &File| file.metadata().and_then(|found| Ok((found.len(), found.modified()?)));
     let before = version(&file)?;
     if before.0 > limit {
         return Err(ImportError::TooLarge(limit));
     }
     let upload = fingerprint((&file).take(before.0))?.upload(new_key());
-    let known = store.wait(|store| Upload::find(store, &upload.hash))?;
-    if known.is_none() {
-        file.rewind()?;
-        store.put_file(&upload.key, &file, upload.size)?;
-    }
-    if version(&file)? != before {
-        store.wait(|store| store.delete(&upload.key))?;
-        return Err(ImportError::Changing);
-    }
-    Ok(known.unwrap_or(upload))
+    let arrived = match store.wait(|store| Upload::find(store, &upload.hash))? {
+        Some(known) => Arrived { upload: known, store: None },
+        None => {
+            file.rewind()?;
+            store.put_file(&upload.key, &file, upload.size)?;
+            Arrived { upload, store: Some(store.clone()) }
+        }
+    };
+    if version(&file)? == before { Ok(arrived) } else { Err(ImportError::Changing) }
 }
 
 fn fingerprint(mut file: impl Read) -> io::Result<Fingerprint> {

@@ -12,6 +12,7 @@ mod plan;
 mod relatives;
 mod signs;
 mod stage;
+mod strays;
 #[cfg(test)]
 mod tests;
 mod truth;
@@ -67,6 +68,8 @@ pub struct LinkedRegister {
     pub traces: Traces,
     /// Of mothers, fathers and spouses.
     pub relatives: [RelativeAccount; 3],
+    /// Most codes of places are ids, so none may be quoted.
+    pub has_ids_as_places: bool,
 }
 
 /// What the cache keeps of a register.
@@ -82,7 +85,7 @@ impl Register {
     pub fn link(self, driver: &Driver) -> Result<Result<LinkedRegister, Problems>, Stop> {
         let Register { year, shards, mut sources, places, of_parents, households } = self;
         sources.iter_mut().for_each(|source| check_year(source, year));
-        let places = places::resolve(places, &mut sources);
+        let (places, unlisted) = places::resolve(places, &mut sources);
         let Some(signs) = signs::resolve(&mut sources, &of_parents) else {
             let mut problems = Problems::default();
             sources.into_iter().for_each(|source| problems.add(&source.origin.name(), source.summary.faults));
@@ -100,6 +103,7 @@ impl Register {
         let linked = cache.get_or(|| join(driver, Link { plan, sources: rows, folder: cache.folder() }, present))?;
 
         let CachedLink { frame, counts, relatives } = linked;
+        let has_ids_as_places = strays::blame(driver.attempt, &frame, &mut sources, unlisted)?;
         let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces } = counts;
         let account_of = |source: Source| {
             let rows = accounts.remove(&source.id).unwrap_or_default();
@@ -116,6 +120,7 @@ impl Register {
             identities,
             households,
             traces,
+            has_ids_as_places,
             relatives,
         }))
     }

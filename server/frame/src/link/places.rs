@@ -10,7 +10,7 @@ use residex_tables::places::PlaceRow;
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
-use crate::source::Source;
+use crate::source::{Source, SourceId};
 
 pub const UNKNOWN: &str = "unknown";
 
@@ -148,12 +148,33 @@ impl PlaceTable {
             settlement: row.settlement,
         }))
     }
+}
 
-    /// The fault of a code that the table lacks. A code that could be a person's id is not quoted.
-    fn lacks(&self, code: &str) -> Fault {
-        let quotable = code.len() <= 40 && code.bytes().filter(u8::is_ascii_digit).count() <= 7;
-        let place = if quotable { format!("the place `{code}`") } else { "the place".into() };
-        Fault::new(format!("{place} is not in {}", self.name), "add it there, with merged_into if it no longer exists")
+/// The labels that the places table lacks. They are blamed only once it is known which of them are persons' ids.
+pub(super) struct Unlisted {
+    table: String,
+    /// Each one's source, its position among that one's labels, and its text.
+    labels: Vec<(SourceId, usize, String)>,
+}
+
+impl Unlisted {
+    pub fn codes(&self) -> impl Iterator<Item = &str> {
+        self.labels.iter().map(|(_, _, code)| code.as_str())
+    }
+
+    /// A code is not quoted if it is one of `ids`, or long enough to be that of someone whom the run does not cover.
+    pub fn blame(self, sources: &mut [Source], ids: &BTreeSet<String>) {
+        for (id, label, code) in self.labels {
+            let is_short = code.len() <= 40 && code.bytes().filter(u8::is_ascii_digit).count() <= 7;
+            let place =
+                if is_short && !ids.contains(&code) { format!("the place `{code}`") } else { "the place".into() };
+            let remedy = "add it there, with merged_into if it no longer exists";
+            let fault = Fault::new(format!("{place} is not in {}", self.table), remedy);
+            sources
+                .iter_mut()
+                .filter(|source| source.id == id)
+                .for_each(|source| source.blame_label(label, fault.clone()));
+        }
     }
 }
 
@@ -186,9 +207,8 @@ fn as_they_occur(sources: &[&mut Source]) -> (Places, BTreeMap<String, String>) 
     (Places::new(kept.into_iter().map(PlaceInfo::without_county)), fuller)
 }
 
-/// The run's places. Each source with places gets the meanings of its labels, and the faults of those that the table
-/// lacks.
-pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> Places {
+/// The run's places, and with a table, the labels that it lacks. Each source with places gets the meanings of its labels.
+pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> (Places, Option<Unlisted>) {
     let mut sources: Vec<&mut Source> =
         sources.iter_mut().filter(|source| matches!(source.table(), Table::Persons | Table::Previous)).collect();
     let Some(table) = table else {
@@ -197,21 +217,22 @@ pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> Plac
             source.meanings =
                 codes(source).map(|code| places.exactly(fuller.get(code).map_or(code, String::as_str)).0).collect();
         }
-        return places;
+        return (places, None);
     };
     let places = table.places();
     let spellings = Spellings::new(table.rows.keys().map(String::as_str));
+    let mut unlisted = Unlisted { table: table.name.clone(), labels: Vec::new() };
     for source in sources {
         for label in 0..source.summary.labels.len() {
             let code = &source.summary.labels[label].text;
             let found = spellings.find(code).map(|code| places.exactly(table.successor(code)));
             if found.is_none() && !is_unknown(code) {
-                source.blame_label(label, table.lacks(code));
+                unlisted.labels.push((source.id, label, code.clone()));
             }
             source.meanings.push(found.unwrap_or(Place::UNKNOWN).0);
         }
     }
-    places
+    (places, Some(unlisted))
 }
 
 #[cfg(test)]

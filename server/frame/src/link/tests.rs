@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use residex_engine::uploads::UploadWriter;
 use residex_engine::{Rehearsal, Stop};
 use residex_methods::Person;
 use residex_tables::{PersonId, ReadOptions};
@@ -35,14 +34,10 @@ fn link(tables: &[(Table, String)]) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
     let rehearsal = Rehearsal::new(folder.path(), crate::STAGES).unwrap();
     let deliver = |(table, text): &(Table, String)| {
-        let mut writer = UploadWriter::new(&rehearsal.store);
-        writer.push(text.clone().into()).unwrap();
-        let upload = writer.finish().unwrap();
-        rehearsal.store.wait(|store| upload.publish(store)).unwrap();
         let file = File {
             role: String::new(),
             name: format!("{table:?}"),
-            hash: upload.hash,
+            hash: rehearsal.upload(text.clone().into()).unwrap(),
             options: ReadOptions::default(),
         };
         Delivery { file, table: *table, sign: None }

@@ -46,7 +46,7 @@ impl Origin {
     }
 
     /// The file's hash or the job's id, without which nothing that was made from it is kept.
-    pub(crate) fn lifeline(&self) -> String {
+    pub fn lifeline(&self) -> String {
         match self {
             Origin::File(file) => file.hash.clone(),
             Origin::Run(job) => job.clone(),
@@ -71,7 +71,7 @@ impl Source {
     /// A run's living persons, as next year's `previous`. `places` has the code of each of its places but the first,
     /// which is "unknown".
     pub fn of_run<'a>(job: &str, frame: Frame, places: impl Iterator<Item = &'a str>) -> Source {
-        let labels: Vec<Label> = places.map(|code| Label { text: code.into(), column: 0, line: 0, rows: 1 }).collect();
+        let labels: Vec<Label> = places.map(|code| Label { text: code.into(), rows: 1, ..Label::default() }).collect();
         let summary = FileSummary {
             table: Table::Previous,
             header: Vec::new(),

@@ -73,6 +73,7 @@ impl From<Format1Run> for Run {
             shown,
             places,
             counts,
+            singles_out: false,
             profile: None,
         }
     }

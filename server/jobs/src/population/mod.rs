@@ -8,6 +8,7 @@ mod letters;
 mod protect;
 mod report;
 mod run;
+mod singling;
 mod tables;
 
 pub use explain::{Unexplained, explain};
@@ -22,6 +23,7 @@ use residex_proto::v1;
 use residex_tables::page::grouped;
 use residex_tables::write::PersonsFormat;
 pub use run::{Counts, Method, Run};
+pub use singling::singles_out;
 
 use crate::publish::Publication;
 use crate::request::Invalid;
@@ -57,6 +59,10 @@ pub fn publish(
     extras: &Extras,
 ) -> Result<(), Stop> {
     tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))?;
+    run.singles_out |= singles_out(&tally.by_place, out.rows_of("persons"));
+    if run.singles_out {
+        out.treat_as_person_level("its places single out most of its persons");
+    }
     if let Some(format) = extras.persons {
         out.stored_file(driver.run_one(&Export::of(&run, format))?);
     }

@@ -49,6 +49,9 @@ pub struct Run {
     pub shown: BTreeMap<String, u64>,
     pub places: Places,
     pub counts: Counts,
+    /// Its places point to single persons, so whatever shows them is person-level.
+    #[serde(default)]
+    pub singles_out: bool,
     /// Runs from before method version 3 have none.
     #[serde(default)]
     pub(super) profile: Option<Profile>,
@@ -85,7 +88,7 @@ impl Product for Run {
 impl Run {
     pub fn new(register: LinkedRegister, method: Method, counts: Counts, profile: Profile) -> Run {
         let shown = register.shown();
-        let LinkedRegister { persons, signs, places, .. } = register;
+        let LinkedRegister { persons, signs, places, has_ids_as_places, .. } = register;
         Run {
             year: persons.year,
             method,
@@ -94,6 +97,7 @@ impl Run {
             shown,
             places,
             counts,
+            singles_out: has_ids_as_places,
             profile: Some(profile),
         }
     }

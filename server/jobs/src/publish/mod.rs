@@ -35,6 +35,8 @@ pub struct Publication<'a> {
     workbook: Option<Workbook>,
     /// The name of the file that may be released, if there is one.
     protected: Option<String>,
+    /// Every file but the manifest is personal data.
+    is_person_level: bool,
     pub report: Report,
 }
 
@@ -58,6 +60,7 @@ impl<'a> Publication<'a> {
             unwritten: Vec::new(),
             inventory: BTreeSet::new(),
             protected: None,
+            is_person_level: false,
             report: Report::default(),
         }
     }
@@ -80,6 +83,16 @@ impl<'a> Publication<'a> {
         if !self.outcome.warnings.contains(&warning) {
             self.outcome.warnings.push(warning);
         }
+    }
+
+    /// How many rows the file of a flag had.
+    pub fn rows_of(&self, flag: &str) -> Option<u64> {
+        self.ledger.files().find(|(file, _)| file.role == flag).map(|(_, entry)| entry.rows.read)
+    }
+
+    pub fn treat_as_person_level(&mut self, reason: &str) {
+        self.is_person_level = true;
+        self.warn(format!("the results are person-level, and only an admin can download them, as {reason}"));
     }
 
     pub fn figure(&mut self, name: &str, value: f64) {
@@ -175,7 +188,7 @@ impl<'a> Publication<'a> {
                 .collect()
         };
         let output = |file: &ResultFile| {
-            let protected = self.protected.as_ref() == Some(&file.name);
+            let protected = self.protected.as_ref() == Some(&file.name) && !self.is_person_level;
             json!({"name": file.name, "hash": file.hash, "bytes": file.size, "protected": protected})
         };
         json!({
@@ -236,6 +249,7 @@ impl<'a> Publication<'a> {
     pub fn finish(mut self, products: &[&str]) -> Result<Outcome, Stop> {
         self.check_declared(products)?;
         self.present()?;
+        self.outcome.files.iter_mut().for_each(|file| file.person_level |= self.is_person_level);
         self.file("manifest.json", format!("{:#}\n", self.manifest()).into_bytes())?;
         self.outcome.inventory = self.attempt.out_key("inventory");
         let inventory = residex_engine::store::Encoding::Json.seal(&self.inventory)?;

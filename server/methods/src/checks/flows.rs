@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::share::Leeway;
-use super::{Check, Delivery, Finding, Suspect, Verdict};
+use super::{Check, Delivery, Finding, NO_LAST_YEAR, Suspect, Verdict};
 use crate::tally::{Balance, Migrants};
 
 const VITAL: Leeway = Leeway { down: 0.85, up: 1.2 };
@@ -12,6 +12,8 @@ const UNREGISTERED: Leeway = Leeway { down: 0.5, up: 1.75 };
 /// A method's first runs find the errors of their baseline, and the index sees a departure late. So their unregistered
 /// migration is nothing to compare with.
 const RUNS_TO_SETTLE: u32 = 3;
+/// With one sign a year, the index lets someone in only in the sixth.
+const RUNS_TO_ENTER: u32 = 6;
 
 /// A country's flows in one year.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,7 +46,7 @@ impl Delivery<'_> {
 
     fn jumps(&self) -> Vec<Finding> {
         let Some(last_year) = &self.last_year else {
-            return vec![Check::FlowJump.skipped(Suspect::Any, "previous is no job")];
+            return vec![Check::FlowJump.skipped(Suspect::Any, NO_LAST_YEAR)];
         };
         let runs = self.runs_before();
         type Count = fn(&FlowTotals) -> Option<u64>;
@@ -70,7 +72,7 @@ impl Delivery<'_> {
                 "unregistered immigrants",
                 |flows| Some(flows.immigration.unregistered),
                 UNREGISTERED,
-                RUNS_TO_SETTLE,
+                RUNS_TO_ENTER,
                 Suspect::Signs,
             ),
             (

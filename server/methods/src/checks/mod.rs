@@ -14,7 +14,7 @@ mod silence;
 mod tests;
 mod traces;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use flows::FlowTotals;
 use serde::{Deserialize, Serialize};
@@ -24,6 +24,9 @@ pub use traces::{Months, Traces, is_expected_to_show};
 
 /// Runs with fewer residents at the start are checked only for their year and for an outdated `previous`.
 pub const SMALLEST_CHECKED: u64 = 1000;
+
+/// Why the checks that compare with last year are skipped.
+pub const NO_LAST_YEAR: &str = "previous is no job";
 
 macro_rules! checks {
     ($($check:ident = $name:literal,)+) => {
@@ -92,6 +95,7 @@ impl Verdict {
 pub enum Suspect {
     Persons,
     Signs,
+    Previous,
     Events,
     PersonsOrEvents,
     /// One file of signs, by its name.
@@ -129,6 +133,9 @@ pub struct Profile {
     pub runs: u32,
     /// The rest is empty for a run that was stored with no profile.
     pub silent_by_age: Vec<Share>,
+    pub silent_dead: Share,
+    /// The hashes of its files of signs.
+    pub sign_files: BTreeSet<String>,
     /// Only the places where many are silent, by code.
     pub silent_by_place: BTreeMap<String, Share>,
     pub newborns: Share,
@@ -175,7 +182,7 @@ impl Delivery<'_> {
     pub fn findings(&self) -> Vec<Finding> {
         let mut findings = self.years();
         if self.start >= SMALLEST_CHECKED {
-            findings.extend(self.signs.findings());
+            findings.extend(self.of_signs());
             findings.extend(self.silences());
             findings.extend(self.months());
             findings.extend(self.of_the_register());
@@ -191,7 +198,12 @@ impl Delivery<'_> {
 
     /// The checks that can explain why the method itself has refused.
     pub fn findings_before_scores(&self) -> Vec<Finding> {
-        self.years().into_iter().chain(self.signs.findings()).collect()
+        let vanished = register::vanished(self.traces.vanished, self.traces.at_home.some);
+        [self.years(), self.of_signs(), vec![vanished]].concat()
+    }
+
+    fn of_signs(&self) -> Vec<Finding> {
+        self.signs.findings(self.last_year.as_ref().is_some_and(|before| before.sign_files == self.signs.files))
     }
 
     pub fn profile(&self) -> Profile {
@@ -200,6 +212,8 @@ impl Delivery<'_> {
             flows: self.flows,
             runs: self.runs_before() + 1,
             silent_by_age: self.traces.silent_by_age.to_vec(),
+            silent_dead: self.traces.silent_dead,
+            sign_files: self.signs.files.clone(),
             silent_by_place: quiet_places.map(|place| (place.code.to_owned(), place.silent)).collect(),
             newborns: self.traces.newborns,
             births: self.traces.births,

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::share::Leeway;
-use super::{Check, Finding, Months, Share, Suspect, Verdict};
+use super::{Check, Finding, Months, NO_LAST_YEAR, Share, Suspect, Verdict};
 
 /// A sign can fail a job by halving once this many persons show it.
 const SMALLEST_WATCHED_SIGN: u64 = 1000;
@@ -17,7 +17,7 @@ const FEWEST_REPEATING: u64 = 100;
 /// How a sample of the persons who are in both years' runs differs between them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Repetition {
-    /// Of those who show a sign in either year, those who show just the same ones in both.
+    /// Of those who show a sign now, those who show none that they lacked last year. So a stale file may be cut too.
     pub persons: Share,
     /// Those of them who show the commonest set of signs.
     pub alike: u64,
@@ -31,6 +31,8 @@ pub struct SignDelivery {
     pub rows: u64,
     /// Rows that are unlinked or outside the year.
     pub unused_rows: u64,
+    /// The hashes of the files.
+    pub files: BTreeSet<String>,
     /// Persons who show each sign.
     pub shown: BTreeMap<String, u64>,
     /// The rows in the reference year of each file that has dates.
@@ -40,15 +42,17 @@ pub struct SignDelivery {
 }
 
 impl SignDelivery {
-    pub(super) fn findings(&self) -> Vec<Finding> {
+    pub(super) fn findings(&self, has_last_years_files: bool) -> Vec<Finding> {
         let observed = format!("{} of {} rows of signs are unlinked or outside the year", self.unused_rows, self.rows);
         let verdict = Verdict::mistake_if(self.unused_rows * 2 > self.rows);
         let mut findings = vec![Check::Unlinked.found(Suspect::Signs, observed, "at most half", verdict)];
         match &self.last_year {
-            Some((shown, repetition)) => findings.extend([repetition.findings(), self.counts(shown)].concat()),
+            Some((shown, repetition)) => {
+                findings.extend([repetition.findings(has_last_years_files), self.counts(shown)].concat())
+            }
             None => {
                 let comparing = [Check::SameSigns, Check::MissingSign, Check::SignCount];
-                findings.extend(comparing.map(|check| check.skipped(Suspect::Signs, "previous is no job")));
+                findings.extend(comparing.map(|check| check.skipped(Suspect::Signs, NO_LAST_YEAR)));
             }
         }
         findings
@@ -84,15 +88,18 @@ impl SignDelivery {
 }
 
 impl Repetition {
-    fn findings(&self) -> Vec<Finding> {
+    fn findings(&self, has_last_years_files: bool) -> Vec<Finding> {
+        let found =
+            |observed, verdict| Check::SameSigns.found(Suspect::Signs, observed, "some change in a year", verdict);
         if self.persons.all < FEWEST_REPEATING {
-            return vec![Check::SameSigns.skipped(Suspect::Signs, "too few persons have the same id as last year")];
+            return vec![match has_last_years_files {
+                true => found("the files are last year's, byte for byte".into(), Verdict::Mistake),
+                false => Check::SameSigns.skipped(Suspect::Signs, "too few persons have the same id as last year"),
+            }];
         }
         // Id changes can add a few persons' signs together.
         let is_repeated = |share: Share| share.some >= FEWEST_REPEATING && share.fraction() >= 0.999;
-        let found =
-            |observed, verdict| Check::SameSigns.found(Suspect::Signs, observed, "some change in a year", verdict);
-        let observed = format!("{} sampled persons show just the same signs as last year", self.persons);
+        let observed = format!("{} sampled persons show no sign but those of last year", self.persons);
         if is_repeated(self.persons) {
             // Where nearly all show one set of signs, a new file can look like the old one.
             let is_telling = self.alike * 10 < self.persons.all * 9;

@@ -134,6 +134,14 @@ impl Delivery<'_> {
             let with_no_last_year = if band == 0 { limit(middle) } else { middle };
             Group { name: ages_of(band), silent, usual: before.map_or(with_no_last_year, |before| before.fraction()) }
         });
-        of_groups(Check::SilentAge, groups)
+        // In next year's signs, this year's dead have none. Some deliveries always leave them out.
+        let dead_before =
+            self.last_year.as_ref().map(|last_year| last_year.silent_dead).filter(|before| before.all >= 50);
+        let dead = |before: Share| Group {
+            name: "any age who died".into(),
+            silent: self.traces.silent_dead,
+            usual: before.fraction(),
+        };
+        of_groups(Check::SilentAge, groups.chain(dead_before.map(dead)))
     }
 }

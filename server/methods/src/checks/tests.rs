@@ -5,7 +5,7 @@ fn share(some: u64, all: u64) -> Share {
     Share { some, all }
 }
 
-/// The fourth year of a country of 100,000 in which nothing is amiss.
+/// The seventh year of a country of 100,000 in which nothing is amiss.
 fn sound() -> Delivery<'static> {
     let migrants = Migrants { registered: 500, unregistered: 500 };
     let shown = BTreeMap::from([("work".to_owned(), 50_000), ("health".to_owned(), 90_000), ("court".to_owned(), 900)]);
@@ -24,6 +24,8 @@ fn sound() -> Delivery<'static> {
         traces: Traces {
             covered: 110_000,
             silent_by_age: [share(150, 5000); 20],
+            at_home: share(100_000, 110_000),
+            silent_dead: share(200, 1000),
             newborns: share(0, 1200),
             births: share(0, 1200),
             departures: share(0, 1700),
@@ -48,7 +50,7 @@ fn sound() -> Delivery<'static> {
         has_same_method: true,
         ..Delivery::default()
     };
-    delivery.last_year = Some(Profile { runs: 3, ..delivery.profile() });
+    delivery.last_year = Some(Profile { runs: 6, ..delivery.profile() });
     delivery
 }
 
@@ -169,4 +171,19 @@ fn files_of_another_year_say_which_year_would_fit() {
     delivery.year = 2017;
     let findings = delivery.years();
     assert!(findings.len() == 2 && findings.iter().all(|finding| finding.observed.ends_with("fits --year 2016")));
+}
+
+#[test]
+fn a_cut_previous_file_and_next_years_signs_are_unusual() {
+    assert_limit(1600, 1700, "arrivals", |delivery, missing| {
+        delivery.last_year = None;
+        delivery.traces.newcomers = share(missing, missing);
+    });
+    assert_limit(4700, 4800, "arrivals", |delivery, missing| {
+        delivery.last_year = None;
+        delivery.traces.at_home = share(100_000, 100_000);
+        delivery.traces.newcomers = share(20_000, 20_000);
+        delivery.traces.active_newcomers = missing;
+    });
+    assert_limit(590, 610, "silent-age", |delivery, silent| delivery.traces.silent_dead.some = silent);
 }

@@ -17,8 +17,14 @@ pub type Months = [u64; 12];
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Traces {
     pub covered: u64,
+    /// Of those in `previous`, the residents.
+    pub at_home: Share,
+    /// Of those residents, the ones who are missing from `persons` with no death or emigration event.
+    pub vanished: u64,
     /// Of those [expected to show](is_expected_to_show) a sign, those who show none.
     pub silent_by_age: [Share; AGE_BANDS],
+    /// The same of the residents who have died in the year.
+    pub silent_dead: Share,
     /// The same by their place at the start. It may be shorter than the list of places.
     pub silent_by_place: Vec<Share>,
     /// Of each kind of change in the register, those that no event explains: the registered who were born in the year,
@@ -29,6 +35,8 @@ pub struct Traces {
     pub returns: Share,
     /// and other registered persons who are not in `previous`.
     pub newcomers: Share,
+    /// The newcomers with no event who show a sign.
+    pub active_newcomers: u64,
     /// Of the year's birth events, those about nobody.
     pub births: Share,
     pub births_by_month: Months,
@@ -69,23 +77,28 @@ impl Traces {
         self.covered += persons.len() as u64;
         for (person, any_sign) in persons.iter().zip(signs.any()) {
             let age = person.age(year) as usize;
+            let is_silent = any_sign == 0;
             if is_expected_to_show(person) {
-                let is_silent = any_sign == 0;
                 self.silent_by_age[if age == 0 { 0 } else { (age / 5 + 1).min(AGE_BANDS - 1) }].count(is_silent);
                 let place = person.start_place.index();
                 if place >= self.silent_by_place.len() {
                     self.silent_by_place.resize(place + 1, Share::default());
                 }
                 self.silent_by_place[place].count(is_silent);
+            } else if person.facts.has(Facts::DEATH_AT_HOME) && starts_at_home(person) {
+                self.silent_dead.count(is_silent);
+            }
+            if person.facts.has(Facts::IN_PREVIOUS) {
+                self.at_home.count(starts_at_home(person));
             }
             self.youngest = self.youngest.max(person.birth.year());
             self.born_in_year += u64::from(age == 0);
-            self.count_change(person, age);
+            self.count_change(person, age, is_silent);
         }
     }
 
     #[inline]
-    fn count_change(&mut self, person: &Person, age: usize) {
+    fn count_change(&mut self, person: &Person, age: usize, is_silent: bool) {
         let has = |fact| person.facts.has(fact);
         if has(Facts::REGISTERED_AT_END) {
             if !has(Facts::REGISTERED_AT_START) {
@@ -94,10 +107,14 @@ impl Traces {
                     _ if has(Facts::IN_PREVIOUS) => &mut self.returns,
                     _ => &mut self.newcomers,
                 };
-                kind.count(!has(Facts::BIRTH_EVENT | Facts::IMMIGRATION_EVENT));
+                let has_no_event = !has(Facts::BIRTH_EVENT | Facts::IMMIGRATION_EVENT);
+                kind.count(has_no_event);
+                self.active_newcomers += u64::from(has_no_event && age > 0 && !is_silent && !has(Facts::IN_PREVIOUS));
             }
         } else if starts_at_home(person) && (has(Facts::REGISTERED_AT_START) || !has(Facts::IN_PERSONS)) {
-            self.departures.count(!(person.died() || has(Facts::EMIGRATION_EVENT)));
+            let has_no_event = !(person.died() || has(Facts::EMIGRATION_EVENT));
+            self.departures.count(has_no_event);
+            self.vanished += u64::from(has_no_event && !has(Facts::IN_PERSONS));
         }
     }
 
@@ -121,6 +138,10 @@ impl Traces {
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += *part);
         }
         self.covered += other.covered;
+        self.at_home += other.at_home;
+        self.vanished += other.vanished;
+        self.silent_dead += other.silent_dead;
+        self.active_newcomers += other.active_newcomers;
         add(&mut self.silent_by_age, &other.silent_by_age);
         let places = self.silent_by_place.len().max(other.silent_by_place.len());
         self.silent_by_place.resize(places, Share::default());

@@ -72,6 +72,8 @@ pub struct Change {
     pub tasks: Vec<(Lane, Duration, Vec<u8>)>,
     /// Each job's events come in rising order of number.
     pub events: Vec<(JobId, u64, Vec<u8>)>,
+    /// Storage that is full refuses only such a change. Any other lets work end or makes room.
+    pub is_new_work: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,8 +122,20 @@ pub trait Backend: Send + Sync {
     /// The tasks in a lane that are due: waiting or held.
     async fn depth(&self, lane: Lane) -> Result<u64, QueueError>;
 
+    /// When the first of those tasks was added.
+    async fn oldest(&self, lane: Lane) -> Result<Option<Millis>, QueueError>;
+
     /// Some of the job's events after the one numbered `after`. When there are none, waits up to `wait` for one.
     async fn events(&self, job: JobId, after: u64, wait: Duration) -> Result<Vec<Vec<u8>>, QueueError>;
+
+    /// Fails as new work would, and changes nothing.
+    async fn probe(&self) -> Result<(), QueueError>;
+
+    /// Gives up any room on the disk that is held back, so that something can be deleted.
+    fn make_room(&self);
+
+    /// Rises whenever the storage is reached anew, after which it may be another or an older one.
+    fn connections_made(&self) -> u64;
 
     /// Settings of the storage under which it could lose jobs.
     async fn risks(&self) -> Vec<String>;

@@ -4,13 +4,21 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 /// One such text, and where a file uses it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Label {
     pub text: String,
     /// The position in the header, and the line, of its first use.
     pub column: u16,
     pub line: u64,
     pub rows: u64,
+    /// How it was first written, where that is not its text.
+    pub spelling: Option<String>,
+}
+
+impl Label {
+    pub fn written(&self) -> &str {
+        self.spelling.as_deref().unwrap_or(&self.text)
+    }
 }
 
 /// Numbers labels from 1, in the order in which they are met. 0 is "none".
@@ -25,10 +33,18 @@ impl Labels {
         self.numbers.get(text).copied()
     }
 
+    /// Notes how a label is written, unless that is known.
+    pub fn spell(&mut self, number: u32, written: &str) {
+        let label = &mut self.list[number as usize - 1];
+        if label.spelling.is_none() && label.text != written {
+            label.spelling = Some(written.to_owned());
+        }
+    }
+
     /// Notes uses of a text, the first of them in this column and line.
     pub fn add(&mut self, text: &str, column: u16, line: u64, rows: u64) -> u32 {
         let Some(number) = self.find(text) else {
-            self.list.push(Label { text: text.to_owned(), column, line, rows });
+            self.list.push(Label { text: text.to_owned(), column, line, rows, spelling: None });
             self.numbers.insert(text.into(), self.list.len() as u32);
             return self.list.len() as u32;
         };

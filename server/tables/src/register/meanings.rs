@@ -79,7 +79,10 @@ fn sign_name(text: &[u8]) -> String {
 
 fn sign(cell: Careful) -> Result<u32, Flaw> {
     let name = sign_name(required(cell.text)?);
-    label(cell, &name, MAX_SIGNS, TOO_MANY_SIGNS)
+    let Careful { text, column, line, findings } = cell;
+    let number = label(Careful { text, column, line, findings }, &name, MAX_SIGNS, TOO_MANY_SIGNS)?;
+    findings.labels.spell(number, &cell::code(text));
+    Ok(number)
 }
 
 fn values<'a, T: Default + 'a>(
@@ -178,7 +181,9 @@ pub(super) struct WideSigns<'a> {
 impl<'a> WideSigns<'a> {
     pub fn new(headings: &[Heading<'a>], findings: &mut Findings) -> WideSigns<'a> {
         let mut numbered = |heading: Heading<'a>| {
-            (heading, findings.labels.add(&sign_name(heading.name.as_bytes()), heading.at as u16, 0, 0), 0)
+            let number = findings.labels.add(&sign_name(heading.name.as_bytes()), heading.at as u16, 0, 0);
+            findings.labels.spell(number, heading.name);
+            (heading, number, 0)
         };
         let columns = headings.iter().map(|&heading| numbered(heading)).collect();
         WideSigns { columns, words_a_row: headings.len().div_ceil(32), words: Vec::new() }

@@ -132,7 +132,9 @@ impl<'a> Summing<'a> {
             // The fault fails the job, so no figure depends on which label stands in.
             return 0;
         }
-        self.labels.add(&label.text, label.column, line, label.rows) - 1
+        let number = self.labels.add(&label.text, label.column, line, label.rows);
+        self.labels.spell(number, label.written());
+        number - 1
     }
 
     /// `None` if the pieces cannot be trusted until the whole file has been [surveyed](Layout::survey).

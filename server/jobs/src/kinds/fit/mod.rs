@@ -109,6 +109,9 @@ impl Fit {
         }
         record_truth(truth, &joined, &mut ledger);
         ledger.check()?;
+        if register.has_ids_as_places {
+            return Err(Stop::Refused("the places in persons are persons' ids; check its columns".into()));
+        }
 
         let variables = self.choice.expand(&register, &profile)?;
         let indicators: Vec<_> =

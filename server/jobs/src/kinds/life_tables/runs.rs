@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use residex_methods::Sex;
-use residex_methods::tally::Cells;
+use residex_methods::tally::{Balance, Cells};
 use residex_tables::aggregate::{Part, Series, Stratum};
 
 use super::{Basis, Observed, Period, years_in};
 use crate::ledger::Ledger;
 use crate::outcome::Earlier;
-use crate::population::Run;
+use crate::population::{Run, singles_out};
 use residex_engine::{Attempt, Stop};
 use residex_frame::link::UNKNOWN;
 
@@ -35,11 +35,28 @@ fn series(run: &Run, cells: &Cells, weight: f64) -> Vec<Series> {
     of_place.filter(|series| !series.ages.is_empty()).collect()
 }
 
+fn counties_single_out(run: &Run) -> bool {
+    let mut counties = BTreeMap::<&str, Balance>::new();
+    for (place, info) in run.places.iter() {
+        let residents = |cells: &Cells| cells.of(place).map(|(_, persons)| u64::from(persons)).sum::<u64>();
+        let county = counties.entry(&info.county).or_default();
+        county.start += residents(&run.counts.start);
+        county.end += residents(&run.counts.end);
+    }
+    // Where the places do, a few counties that do are enough.
+    singles_out(&Vec::from_iter(counties.into_values()), run.singles_out.then_some(0))
+}
+
 pub fn observe(attempt: &Attempt, jobs: &[String], period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
     let mut runs = BTreeMap::new();
     for id in jobs {
         let run = Earlier::<Run>::load(attempt, "from", id)?;
         let year = run.product.year;
+        if counties_single_out(&run.product) {
+            return Err(Stop::Refused(format!(
+                "the counties of job {id} single out most of its persons; check its places"
+            )));
+        }
         if runs.insert(year - 1, run).is_some() {
             return Err(Stop::Refused(format!(
                 "--from has two runs for {year}, whose deaths would count twice; keep one"

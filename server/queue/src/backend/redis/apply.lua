@@ -2,7 +2,7 @@
 -- An error does not undo earlier writes, so all checks come first.
 --
 -- Redis refuses a script for lack of memory only at its first write, and only if that write can take memory.
--- So a new job is refused whole, while a commit, which starts by acknowledging, lets running jobs finish.
+-- So a new job is refused whole. Every other change starts by dropping a key that is not there, and goes through.
 for at = 1, #ARGV, 5 do
   local operation, position, a, b, c = unpack(ARGV, at, at + 4)
   local key, next_key = KEYS[tonumber(position)], KEYS[position + 1]

@@ -1,5 +1,6 @@
 //! Connections that are made again after any failure.
 
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -19,12 +20,17 @@ pub(super) struct Connections {
     shared: Mutex<Option<MultiplexedConnection>>,
     /// A blocking read holds up its whole connection, so each borrows one of these.
     idle: Mutex<Vec<MultiplexedConnection>>,
+    /// How often `shared` has been made.
+    pub made: AtomicU64,
 }
 
 fn explain(error: RedisError) -> QueueError {
     let text = error.to_string();
     if error.code() == Some("OOM") || text.contains("OOM command not allowed") {
         QueueError::Full
+    } else if ["READONLY", "NOREPLICAS", "MISCONF"].iter().any(|code| error.code() == Some(code) || text.contains(code))
+    {
+        QueueError::ReadOnly(format!("Redis: {text}"))
     } else {
         QueueError::Unavailable(format!("Redis: {text}"))
     }
@@ -32,7 +38,7 @@ fn explain(error: RedisError) -> QueueError {
 
 impl Connections {
     pub fn new(target: Target) -> Connections {
-        Connections { target, shared: Mutex::default(), idle: Mutex::default() }
+        Connections { target, shared: Mutex::default(), idle: Mutex::default(), made: AtomicU64::new(0) }
     }
 
     async fn connect(&self) -> RedisResult<MultiplexedConnection> {
@@ -63,7 +69,10 @@ impl Connections {
                 Ok(Ok((reply, connection))) => {
                     match blocks {
                         Some(_) if idle().len() < MOST_IDLE => idle().push(connection),
-                        None if !reused => *shared() = Some(connection),
+                        None if !reused => {
+                            self.made.fetch_add(1, SeqCst);
+                            *shared() = Some(connection);
+                        }
                         _ => {}
                     }
                     return Ok(reply);

@@ -68,6 +68,9 @@ impl Operations {
         for (table, key, value) in &change.expect {
             operations.push("expect", &table_keys(*table), &[key.as_bytes(), value.as_deref().unwrap_or_default()]);
         }
+        if !change.is_new_work {
+            operations.push("drop", &[format!("{PREFIX}:nothing")], &[]);
+        }
         if let Some(receipt) = &change.acknowledge {
             operations.push("acknowledge", &lane_keys(receipt.lane), &[receipt.entry.as_bytes()]);
         }
@@ -206,10 +209,27 @@ impl Backend for Redis {
         self.query(cmd("XLEN").arg(&lane_keys(lane)[0]), None).await
     }
 
+    async fn oldest(&self, lane: Lane) -> Result<Option<Millis>, QueueError> {
+        let first: Vec<(String, redis::Value)> =
+            self.query(cmd("XRANGE").arg(&lane_keys(lane)[0]).arg(&["-", "+", "COUNT", "1"]), None).await?;
+        Ok(first.first().and_then(|(entry, _)| entry.split('-').next()?.parse().ok()))
+    }
+
     async fn events(&self, job: JobId, after: u64, wait: Duration) -> Result<Vec<Vec<u8>>, QueueError> {
         let streams = self.read(&events_key(job), &[format!("{after}-0")], EVENTS_PAGE, wait).await?;
         let entries = streams.into_iter().flatten().flat_map(|(_, entries)| entries);
         Ok(entries.filter_map(|(_, mut fields)| fields.pop()).collect())
+    }
+
+    /// Redis refuses this as it would any write, and otherwise finds no key to change.
+    async fn probe(&self) -> Result<(), QueueError> {
+        self.query(cmd("SET").arg(format!("{PREFIX}:nothing")).arg("").arg("XX"), None).await
+    }
+
+    fn make_room(&self) {}
+
+    fn connections_made(&self) -> u64 {
+        self.connections.made.load(std::sync::atomic::Ordering::SeqCst)
     }
 
     /// Reads `INFO`, which hosted services allow even when they forbid `CONFIG`.

@@ -35,6 +35,7 @@ pub fn delivery(
         signs: SignDelivery {
             rows: of_signs().map(|account| account.rows.read).sum(),
             unused_rows: of_signs().map(|account| account.rows.skipped() + account.rows.unlinked).sum(),
+            files: of_signs().map(|account| account.origin.lifeline()).collect(),
             shown: register.shown(),
             months: months.collect(),
             last_year: last_year.map(|run| (run.shown.clone(), repetition)),
@@ -54,12 +55,13 @@ pub fn with_flows<'a>(
     methods: (Option<&Method>, &Method),
 ) -> Delivery<'a> {
     let country = tally.country();
-    let places = register.places.iter().skip(1).map(|(place, info)| PlaceYear {
-        code: &info.code,
-        silent: register.traces.silent_by_place.get(place.index()).copied().unwrap_or_default(),
-        start: tally.by_place[place.index()].start,
-        deaths: tally.by_place[place.index()].deaths,
-    });
+    let places =
+        register.places.iter().skip(1).filter(|_| !register.has_ids_as_places).map(|(place, info)| PlaceYear {
+            code: &info.code,
+            silent: register.traces.silent_by_place.get(place.index()).copied().unwrap_or_default(),
+            start: tally.by_place[place.index()].start,
+            deaths: tally.by_place[place.index()].deaths,
+        });
     let between_known = tally.moves().filter(|(from, to, _)| from.is_known() && to.is_known());
     let (before, now) = methods;
     Delivery {

@@ -2,7 +2,7 @@
 
 use residex_engine::Stop;
 use residex_frame::link::LinkedRegister;
-use residex_methods::checks::{Check, Finding, Suspect, Verdict};
+use residex_methods::checks::{Check, Finding, NO_LAST_YEAR, Suspect, Verdict};
 use residex_proto::v1::{self, DeliveryCheck};
 use residex_tables::page;
 use residex_tables::register::Table;
@@ -61,6 +61,7 @@ fn shortened(mut items: Vec<String>, separator: &str) -> String {
 fn file(suspect: &Suspect, register: &LinkedRegister) -> String {
     let is_meant = |table: Table| match suspect {
         Suspect::Persons => table == Table::Persons,
+        Suspect::Previous => table == Table::Previous,
         Suspect::Signs => table.holds_signs(),
         Suspect::Events => table == Table::Events,
         Suspect::PersonsOrEvents => matches!(table, Table::Persons | Table::Events),
@@ -87,7 +88,11 @@ impl Story<'_> {
     }
 
     fn remedy(&self) -> String {
-        let files = if self.0[0].file.is_empty() { "the inputs" } else { &self.0[0].file };
+        let files = match (self.0[0].file.as_str(), &self.0[0].finding.suspect) {
+            ("", Suspect::Events) => "that --events is given",
+            ("", _) => "the inputs",
+            (files, _) => files,
+        };
         format!("check {files}, or give --accept {} if that is right", self.check())
     }
 }
@@ -133,7 +138,7 @@ impl Policy {
             count: story.0.len() as u64,
             ..v1::Problem::default()
         };
-        let problems = stories(&rows, |row| row.outcome == Outcome::Failed, problem);
+        let mut problems = stories(&rows, |row| row.outcome == Outcome::Failed, problem);
         if problems.is_empty() {
             let is_needed =
                 |check: &Check| rows.iter().any(|row| row.finding.check == *check && row.outcome == Outcome::Waived);
@@ -145,11 +150,10 @@ impl Policy {
         };
         // A job that fails has no warnings, and these are the likeliest cause.
         let is_slip = |row: &Row| row.finding.check == Check::Year && row.outcome == Outcome::Warning;
-        let slips = rows
-            .iter()
-            .filter(|row| is_slip(row))
-            .map(|row| format!("is the year right? In {}, {}", row.file, row.finding.observed));
-        let message = problems.iter().map(failed).chain(slips).collect::<Vec<_>>().join("\n");
+        let slips = stories(&rows, is_slip, problem);
+        let asked = |slip: &v1::Problem| format!("is {} of the right year? {}", slip.file, slip.cause);
+        let message = slips.iter().map(asked).chain(problems.iter().map(failed)).collect::<Vec<_>>().join("\n");
+        problems.extend(slips);
         Err(failure_of(message, problems))
     }
 }
@@ -191,6 +195,9 @@ impl Checked {
             "Delivery checks",
             [page::text_table(&["Check", "Outcome", "Observed", "Expected", "File"], cells)],
         );
+        if self.rows.iter().any(|row| row.finding.check == Check::SignCount && row.finding.observed == NO_LAST_YEAR) {
+            out.say("Signs and flows were not checked against last year's, as --previous is a file.");
+        }
         for check in &self.needless {
             out.say(format!("--accept {} had no effect, as that check raised nothing.", check.name()));
         }

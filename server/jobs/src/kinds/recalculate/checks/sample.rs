@@ -90,8 +90,8 @@ fn repetition(years: [(&[Block], &SignNames); 2]) -> Repetition {
             shown(1, &later_signs, row, &mut now);
             now.iter().for_each(|sign| by_sign[*sign].count(before.binary_search(sign).is_ok()));
             before.iter().filter(|sign| now.binary_search(sign).is_err()).for_each(|&sign| by_sign[sign].count(false));
-            if before.len() + now.len() > 0 {
-                persons.count(before == now);
+            if !now.is_empty() {
+                persons.count(now.iter().all(|sign| before.binary_search(sign).is_ok()));
             }
             if before == now && !now.is_empty() {
                 *sets.entry(now.clone()).or_default() += 1;

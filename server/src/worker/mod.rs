@@ -1,12 +1,17 @@
 //! Claims tasks, runs them off the async threads, keeps their leases, and commits their reports.
 
-use std::collections::BTreeMap;
+mod perform;
+mod presence;
+
 use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use perform::{audit_takeover, perform};
+use presence::Holding;
+use residex_engine::METHOD_VERSION;
 use residex_methods::index::Path;
-use residex_queue::{Lease, Lineage, QueueError, Report, Work, Worker};
+use residex_queue::{Decision, Lease, Report, Worker};
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
@@ -15,8 +20,6 @@ use uuid::Uuid;
 
 use crate::node::Node;
 use crate::telemetry;
-use residex_engine::store::BlockingStore;
-use residex_engine::{Attempt, METHOD_VERSION, Settings, Stop};
 
 /// An idle worker is woken by a new task. This only bounds how late it sees a lapsed lease or a due retry.
 const IDLE_WAIT: Duration = Duration::from_millis(250);
@@ -24,7 +27,6 @@ const IDLE_WAIT: Duration = Duration::from_millis(250);
 const CLAIM_GRACE: Duration = Duration::from_millis(30);
 /// A renewal also notices a cancellation, so it comes at least this often.
 const LONGEST_RENEWAL_GAP: Duration = Duration::from_millis(500);
-const LONGEST_HEARTBEAT_GAP: Duration = Duration::from_secs(3);
 /// How often a worker looks for the tasks of earlier releases.
 const TAKE_OVER_GAP: Duration = Duration::from_secs(1);
 const OUTAGE_PAUSE: Duration = Duration::from_millis(300);
@@ -34,21 +36,15 @@ const SUSPECT_DELIVERY: u32 = 3;
 /// Tells the queue of a new worker, and returns its life.
 pub async fn start(node: Node) -> impl Future<Output = ()> {
     let worker = Worker { name: Uuid::now_v7().to_string(), method_version: METHOD_VERSION, lease: node.options.lease };
-    let gap = (worker.lease / 3).clamp(Duration::from_secs(1), LONGEST_HEARTBEAT_GAP);
-    // A missed beat only makes clients say that no worker is alive.
-    let _ = node.queue.heartbeat(&worker, Some(3 * gap)).await;
+    presence::beat(&node, &worker, &[]).await;
     async move {
-        let beat = async {
-            while node.stopping.run_until_cancelled(sleep(gap)).await.is_some() {
-                let _ = node.queue.heartbeat(&worker, Some(3 * gap)).await;
-            }
-            let _ = node.queue.heartbeat(&worker, None).await;
-        };
-        tokio::join!(take_tasks(&node, &worker), take_over(&node, &worker), beat);
+        let holding = Arc::new(Holding::default());
+        let beat = presence::keep_beating(&node, &worker, &holding);
+        tokio::join!(take_tasks(&node, &worker, &holding), take_over(&node, &worker, &holding), beat);
     }
 }
 
-async fn take_tasks(node: &Node, worker: &Worker) {
+async fn take_tasks(node: &Node, worker: &Worker, holding: &Arc<Holding>) {
     tracing::info!(worker = worker.name, slots = node.options.slots(), kernel = Path::fastest().name(), "taking tasks");
     // The embedded queue waits for the disk at each claim and commit. A task that is claimed ahead keeps the threads
     // busy meanwhile, and there is no other worker to keep it from.
@@ -64,13 +60,14 @@ async fn take_tasks(node: &Node, worker: &Worker) {
         match (claimed, std::mem::take(&mut failing)) {
             (Ok(None), _) => {}
             (Ok(Some(lease)), _) if lease.deliveries() >= SUSPECT_DELIVERY => {
-                hold(node, &lease, slots.acquire_many(count as u32 - 1)).await;
+                hold(node, holding, &lease, slots.acquire_many(count as u32 - 1)).await;
             }
             (Ok(Some(lease)), _) => {
                 let node = node.clone();
                 let threads = threads.clone();
+                let holding = holding.clone();
                 tokio::spawn(async move {
-                    hold(&node, &lease, threads.acquire()).await;
+                    hold(&node, &holding, &lease, threads.acquire()).await;
                     drop(slot);
                 });
             }
@@ -87,7 +84,7 @@ async fn take_tasks(node: &Node, worker: &Worker) {
 }
 
 /// Takes the tasks of earlier method versions that have no worker left, so that an upgrade strands no job.
-async fn take_over(node: &Node, worker: &Worker) {
+async fn take_over(node: &Node, worker: &Worker, holding: &Holding) {
     loop {
         for method_version in 1..METHOD_VERSION {
             let stand_in = Worker { method_version, ..worker.clone() };
@@ -95,7 +92,7 @@ async fn take_over(node: &Node, worker: &Worker) {
                 && let Ok(0) = node.queue.workers(method_version).await
                 && let Ok(Some(lease)) = node.queue.claim(&stand_in, Duration::ZERO).await
             {
-                hold(node, &lease, async {}).await;
+                hold(node, holding, &lease, async {}).await;
             }
         }
         if node.stopping.run_until_cancelled(sleep(TAKE_OVER_GAP)).await.is_none() {
@@ -105,7 +102,7 @@ async fn take_over(node: &Node, worker: &Worker) {
 }
 
 /// Sees one task through. Its work starts once `turn` is ready, unless it has become unwanted while it waited.
-async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
+async fn hold(node: &Node, holding: &Holding, lease: &Lease, turn: impl Future) {
     let (job, task) = (lease.job.id(), lease.job.describe(&lease.task));
     let stage = task.trim_end_matches(|c: char| c.is_ascii_digit() || "/ ".contains(c));
     let span = tracing::info_span!("task", %job, task, delivery = lease.deliveries(), otel.name = stage);
@@ -125,6 +122,7 @@ async fn hold(node: &Node, lease: &Lease, turn: impl Future) {
             }
         };
         tracing::debug!("task started");
+        let _listed = holding.enter(job, &task);
         let started = Instant::now();
         let report = perform(node, lease, abandoned.clone()).await;
         drop(turn);
@@ -159,54 +157,6 @@ async fn keep(node: &Node, lease: &Lease, abandoned: &CancellationToken) {
     tokio::join!(renew, drain);
 }
 
-/// The jobs that a job builds on, and those that they build on: calibration reads the run behind its migration job.
-async fn add_relations(node: &Node, attempt: &mut Attempt) -> Result<(), QueueError> {
-    let mut wanted = attempt.job.submission.builds_on.clone();
-    wanted.extend(attempt.job.children.iter().map(|child| child.id));
-    for _ in 0..2 {
-        for id in std::mem::take(&mut wanted) {
-            let Some(earlier) = node.queue.find(id).await? else { continue };
-            wanted.extend(&earlier.submission.builds_on);
-            attempt.related.insert(id.to_string(), earlier);
-        }
-    }
-    attempt.replaced_inputs = Lineage::default().standing(&node.queue, &attempt.job).await?.replaced_inputs;
-    Ok(())
-}
-
-async fn perform(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Report {
-    let work = lease.task.work;
-    if work == Work::Close {
-        return node
-            .close(&lease.job)
-            .await
-            .map_or_else(|error| Report::Stumbled(error.to_string()), |()| Report::Closed);
-    }
-    if lease.job.submission.method_version != METHOD_VERSION {
-        return Report::Outdated(METHOD_VERSION);
-    }
-    let settings =
-        Settings { unpacked_bytes: node.options.max_unpacked_bytes, secret: node.options.protect_secret.clone() };
-    let mut attempt =
-        Attempt::new(lease.job.clone(), BTreeMap::new(), BlockingStore::new(&node.store, abandoned), settings);
-    if work == Work::Decide
-        && let Err(error) = add_relations(node, &mut attempt).await
-    {
-        return Report::Stumbled(error.to_string());
-    }
-    let computed = node.compute.run(move || residex_jobs::perform(&attempt, work)).await;
-    let panicked = || Err(Stop::Defect(format!("task `{}` panicked", lease.job.describe(&lease.task))));
-    match computed.unwrap_or_else(panicked) {
-        Ok(report) => report,
-        Err(stop) => {
-            if let Stop::Store(error) = &stop {
-                node.store.forget_if_replaceable(error).await;
-            }
-            stop.report(lease.job.id())
-        }
-    }
-}
-
 /// Keeps trying through an outage, since the work is done and the fence decides whether it still counts.
 async fn commit(node: &Node, lease: &Lease, report: &Report, took: Duration) {
     let committed = loop {
@@ -216,6 +166,9 @@ async fn commit(node: &Node, lease: &Lease, report: &Report, took: Duration) {
         }
         sleep(OUTAGE_PAUSE).await;
     };
+    if committed && matches!(report, Report::Decided(Decision::Succeed(_))) {
+        audit_takeover(node, &lease.job).await;
+    }
     let ms = took.as_micros() as f64 / 1000.0;
     match report {
         _ if !committed => tracing::warn!(ms, "commit refused: the task has passed to another worker"),

@@ -1,5 +1,7 @@
 //! A queue in one file, for a single process. Every change is on disk before it is acknowledged.
 
+mod reserve;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -7,6 +9,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use async_trait::async_trait;
 use redb::{Database, DatabaseError, ReadableDatabase, ReadableTable, TableDefinition};
+use reserve::{Reserve, means_full};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
@@ -26,6 +29,9 @@ type Failed = Box<dyn std::error::Error + Send + Sync>;
 struct Entry {
     lane: Lane,
     due: Millis,
+    /// 0 if an earlier release added it.
+    #[serde(default)]
+    added: Millis,
     deliveries: u32,
     payload: Opaque,
     /// Not stored: whoever held a task before a restart is gone.
@@ -54,34 +60,55 @@ fn unavailable(cause: impl ToString) -> QueueError {
     QueueError::Unavailable(cause.to_string())
 }
 
+/// On a full disk, gives up the reserve and tries once more.
+fn with_room<T>(file: &Path, mut attempt: impl FnMut() -> Result<T, Failed>) -> Result<T, Failed> {
+    attempt().or_else(|error| {
+        if !means_full(&error) {
+            return Err(error);
+        }
+        Reserve::beside(file).give_up();
+        attempt()
+    })
+}
+
 impl Embedded {
     /// # Errors
     ///
     /// The file cannot be opened, another process has it open, or a later release wrote it.
     pub fn open(file: &Path) -> Result<Embedded, QueueError> {
-        let open = Open::new(file).map_err(|error| match error.downcast_ref() {
+        let open = with_room(file, || Open::new(file)).map_err(|error| match error.downcast_ref() {
             Some(DatabaseError::DatabaseAlreadyOpen) => unavailable(format!(
                 "another residex-server is using {}; send the command to that server, or give another --data",
                 file.display()
             )),
             _ => unavailable(format!("cannot open {}: {error}", file.display())),
         })?;
+        Reserve::beside(file).refill();
         Ok(Embedded { file: file.into(), open: Arc::new(Mutex::new(Some(open))), changed: watch::Sender::new(()) })
     }
 
     async fn with<T: Send + 'static>(
         &self,
-        operation: impl FnOnce(&mut Open) -> Result<T, Failed> + Send + 'static,
+        operation: impl Fn(&mut Open) -> Result<T, Failed> + Send + 'static,
     ) -> Result<T, QueueError> {
-        let (open, file) = (self.open.clone(), self.file.clone());
+        let open = self.open.clone();
+        let file = self.file.clone();
         let locked = move || {
             let mut slot = open.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut open = slot.take().map_or_else(|| Open::new(&file), Ok)?;
-            let result = operation(&mut open)?;
-            *slot = Some(open);
-            Ok::<T, Failed>(result)
+            with_room(&file, || {
+                let mut open = slot.take().map_or_else(|| Open::new(&file), Ok)?;
+                let result = operation(&mut open)?;
+                *slot = Some(open);
+                Ok(result)
+            })
         };
-        tokio::task::spawn_blocking(locked).await.map_err(unavailable)?.map_err(unavailable)
+        let explain = |error: Failed| if means_full(&error) { QueueError::DiskFull } else { unavailable(error) };
+        tokio::task::spawn_blocking(locked).await.map_err(unavailable)?.map_err(explain)
+    }
+
+    async fn require_room(&self, has_room: fn(&Reserve) -> bool) -> Result<(), QueueError> {
+        let reserve = Reserve::beside(&self.file);
+        self.with(move |_| Ok(has_room(&reserve))).await?.then_some(()).ok_or(QueueError::DiskFull)
     }
 }
 
@@ -143,7 +170,8 @@ impl Open {
             }
             for (lane, delay, payload) in change.tasks {
                 let due = if delay.is_zero() { 0 } else { now() + delay.as_millis() as Millis };
-                let entry = Entry { lane, due, deliveries: 0, payload: Opaque(payload), held: None };
+                let entry =
+                    Entry { lane, due, added: due.max(now()), deliveries: 0, payload: Opaque(payload), held: None };
                 tasks.insert(self.next_entry, serde_json::to_vec(&entry)?.as_slice())?;
                 self.tasks.insert(self.next_entry, entry);
                 self.next_entry += 1;
@@ -224,8 +252,11 @@ impl Backend for Embedded {
     }
 
     async fn apply(&self, change: Change) -> Result<Applied, QueueError> {
+        if change.is_new_work {
+            self.require_room(Reserve::refill).await?;
+        }
         let changed = self.changed.clone();
-        self.with(move |open| open.apply(change).inspect(|_| changed.send_replace(()))).await
+        self.with(move |open| open.apply(change.clone()).inspect(|_| changed.send_replace(()))).await
     }
 
     async fn claim(
@@ -236,7 +267,7 @@ impl Backend for Embedded {
         wait: Duration,
     ) -> Result<Option<(Receipt, Vec<u8>)>, QueueError> {
         let (mut changed, consumer) = (self.changed.subscribe(), consumer.to_owned());
-        let claimed = self.with(move |open| open.claim(method_version, consumer, lease)).await?;
+        let claimed = self.with(move |open| open.claim(method_version, consumer.clone(), lease)).await?;
         if claimed.is_none() {
             let _ = tokio::time::timeout(wait, changed.changed()).await;
         }
@@ -256,6 +287,12 @@ impl Backend for Embedded {
         .await
     }
 
+    async fn oldest(&self, lane: Lane) -> Result<Option<Millis>, QueueError> {
+        let now = now();
+        let is_counted = move |entry: &&Entry| entry.lane == lane && (1..=now).contains(&entry.added);
+        self.with(move |open| Ok(open.tasks.values().filter(is_counted).map(|entry| entry.added).min())).await
+    }
+
     async fn events(&self, job: JobId, after: u64, wait: Duration) -> Result<Vec<Vec<u8>>, QueueError> {
         let (mut changed, until) = (self.changed.subscribe(), tokio::time::Instant::now() + wait);
         loop {
@@ -269,6 +306,18 @@ impl Backend for Embedded {
                 return Ok(events);
             }
         }
+    }
+
+    async fn probe(&self) -> Result<(), QueueError> {
+        self.require_room(Reserve::has_room).await
+    }
+
+    fn make_room(&self) {
+        Reserve::beside(&self.file).give_up();
+    }
+
+    fn connections_made(&self) -> u64 {
+        0
     }
 
     async fn risks(&self) -> Vec<String> {
