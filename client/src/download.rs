@@ -33,7 +33,7 @@ impl Client {
         let outcome = job.outcome.as_ref().ok_or_else(no_results)?;
         let mut files: Vec<&ResultFile> =
             outcome.files.iter().filter(|file| with_persons || !file.person_level).collect();
-        files.sort_by_key(|file| file.name == MANIFEST);
+        files.sort_by_key(|file| (file.name == MANIFEST, file.name.ends_with(MANIFEST)));
         let _lock = folder.enter().map_err(Error::file("create", folder.path()))?;
         let downloads = files.iter().map(|file| self.persist(move || self.download(&job.id, file, folder)));
         let arrived = futures::future::try_join_all(downloads).await?;

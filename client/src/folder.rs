@@ -14,6 +14,7 @@ use tempfile::NamedTempFile;
 use crate::Error;
 
 pub(crate) const MANIFEST: &str = "manifest.json";
+const RELEASE: &str = "release/";
 const INCOMPLETE: &str = "INCOMPLETE.json";
 /// The start of the name of a file that is still arriving.
 const PART: &str = ".residex-part-";
@@ -61,7 +62,20 @@ impl ResultFolder {
 
     /// The manifest and the stand-in for it, where they are Residex's own.
     fn listings(&self) -> Vec<Value> {
-        [MANIFEST, INCOMPLETE].into_iter().filter_map(|name| self.listing(name)).collect()
+        let own: Vec<Value> = [MANIFEST, INCOMPLETE].into_iter().filter_map(|name| self.listing(name)).collect();
+        if own.is_empty() { Vec::from_iter(self.released()) } else { own }
+    }
+
+    /// A viewer gets `release/` alone, whose manifest then lists what the folder holds.
+    fn released(&self) -> Option<Value> {
+        let name = format!("{RELEASE}{MANIFEST}");
+        let mut listing = self.listing(&name)?;
+        let outputs = listing["outputs"].as_array_mut()?;
+        outputs.iter_mut().for_each(|output| {
+            output["name"] = format!("{RELEASE}{}", output["name"].as_str().unwrap_or_default()).into()
+        });
+        outputs.push(json!({"hash": self.hash_of(&name).ok()?, "name": name}));
+        Some(listing)
     }
 
     fn listing(&self, name: &str) -> Option<Value> {

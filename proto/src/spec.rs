@@ -125,7 +125,7 @@ mod tests {
     fn flags_follow_from_the_messages() {
         let flags =
             |name| KINDS.iter().find(|kind| kind.name == name).map(|kind| (kind.files.join(" "), kind.jobs.join(" ")));
-        let of_a_run = "events id-changes model overrides persons places previous signs weights";
+        let of_a_run = "blocked-addresses events id-changes model overrides persons places previous signs weights";
         assert_eq!(flags("recalculate"), Some((of_a_run.into(), "model previous".into())));
         assert_eq!(flags("life-tables"), Some(("deaths population undercount".into(), "from".into())));
         assert_eq!(flags("migration"), Some(("mirror".into(), "run".into())));

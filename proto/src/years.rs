@@ -39,7 +39,7 @@ impl JobSpec {
                 _ => None,
             },
             Kind::Plan(plan) => plan.steps.iter().map(|step| step.year).max().filter(|&year| year != 0),
-            Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Inspect(_) => None,
+            Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Inspect(_) | Kind::Tabulate(_) | Kind::Compare(_) => None,
         }
     }
 
@@ -73,7 +73,7 @@ impl JobSpec {
                     step.spec.iter_mut().for_each(|spec| spec.fill_year(year));
                 }
             }
-            Some(Kind::Calibrate(_) | Kind::Evaluate(_)) | None => {}
+            Some(Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Tabulate(_) | Kind::Compare(_)) | None => {}
         }
         let references = self.references();
         references.jobs.into_iter().for_each(|(_, job)| text(job));

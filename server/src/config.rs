@@ -167,6 +167,10 @@ pub struct Serve {
     #[arg(long, env = "RESIDEX_STORE", value_name = "DIR|URL", hide_env_values = true)]
     pub store: Option<String>,
 
+    /// Go on with this store although the queue has jobs of another, whose results are then missing
+    #[arg(long, env = "RESIDEX_NEW_STORE")]
+    pub new_store: bool,
+
     /// Take one token from standard input and stop when that closes, as `residex --local` needs
     #[arg(long, hide = true)]
     pub private: bool,

@@ -89,6 +89,7 @@ impl Demo {
             events: self.file(&format!("{year}/events.csv")).await?,
             overrides: self.file(&format!("{year}/overrides.csv")).await?,
             places: self.file("places.csv").await?,
+            attributes: ["citizenship", "country_of_birth"].map(String::from).into(),
             ..v1::Recalculate::default()
         })
     }
@@ -107,8 +108,8 @@ impl Demo {
         Ok(runs)
     }
 
-    /// Returns the last year's final run.
-    async fn latvian_method(&self, truths: &[synth::Truth]) -> anyhow::Result<Option<String>> {
+    /// Returns each year's final run.
+    async fn latvian_method(&self, truths: &[synth::Truth]) -> anyhow::Result<Vec<String>> {
         let first = truths[0];
         println!(
             "\nLatvia's method: a model fitted to the truth of {}, mirror statistics, and calibration",
@@ -122,11 +123,15 @@ impl Demo {
         let (model, outcome) = self.job("fit", Kind::Fit(fit)).await?;
         print_summary(&outcome);
 
-        let mut last = None;
+        let mut finals = Vec::new();
         for &synth::Truth { year, population, immigration, emigration } in truths {
             let model = Some(FileOrJob { source: Some(file_or_job::Source::Job(model.clone())) });
             let method = Some(v1::recalculate::Method::Logit(v1::LogisticClassifier { model, ..Default::default() }));
-            let recalculation = v1::Recalculate { method, ..self.recalculation(year, last.as_ref()).await? };
+            let recalculation = v1::Recalculate {
+                method,
+                newborns: v1::Newborns::Mother.into(),
+                ..self.recalculation(year, finals.last()).await?
+            };
             let (run, _) = self.job(&format!("{year}/logit"), Kind::Recalculate(recalculation)).await?;
             let (file, base_emigration) = (self.file("mirror.csv").await?, first.emigration as f64);
             let mirror = v1::MirrorChain { file, base_year: FIRST_YEAR, base_emigration, country: String::new() };
@@ -141,14 +146,19 @@ impl Demo {
             compare(&format!("population {year}"), &outcome, "population", population);
             compare(&format!("  emigration {}", year - 1), &outcome, "emigration", emigration);
             compare(&format!("  immigration {}", year - 1), &outcome, "immigration", immigration);
-            last = Some(run);
+            finals.push(run);
         }
-        Ok(last)
+        Ok(finals)
     }
 
     async fn tour(&self, truths: &[synth::Truth]) -> anyhow::Result<()> {
         let runs = self.estonian_method(truths).await?;
-        let run = self.latvian_method(truths).await?.unwrap_or_default();
+        let finals = self.latvian_method(truths).await?;
+        let run = finals.last().cloned().unwrap_or_default();
+
+        println!("\nThe last calibrated run against that of the index");
+        let both = v1::Compare { run: run.clone(), with: runs.last().cloned().unwrap_or_default() };
+        print_summary(&self.job("comparison", Kind::Compare(both)).await?.1);
 
         println!("\nThe last calibrated run, person by person against the truth");
         let truth = self.file(&format!("{}/truth.csv", FIRST_YEAR + YEARS)).await?;
@@ -158,6 +168,26 @@ impl Demo {
         let (_, outcome) =
             self.job("life-tables", Kind::LifeTables(v1::LifeTables { runs, ..Default::default() })).await?;
         print_summary(&outcome);
+        self.migration_by_citizenship(&finals).await
+    }
+
+    async fn migration_by_citizenship(&self, runs: &[String]) -> anyhow::Result<()> {
+        for (name, count) in [("immigration", v1::Count::Immigration), ("emigration", v1::Count::Emigration)] {
+            let by = vec!["citizenship".into()];
+            let table = v1::Tabulate {
+                runs: runs.into(),
+                count: count.into(),
+                by,
+                recode: None,
+                protect: Some(Default::default()),
+            };
+            self.job(name, Kind::Tabulate(table)).await?;
+            println!("\nProtected for release: {name} in {} by citizenship", FIRST_YEAR + YEARS - 1);
+            let released = std::fs::read_to_string(self.out.join(name).join("release/table_protected.csv"))?;
+            let of_last_year =
+                released.lines().filter_map(|row| row.strip_prefix(&format!("{},", FIRST_YEAR + YEARS - 1)));
+            println!("  {}", of_last_year.map(|row| row.replace(',', " ")).collect::<Vec<_>>().join(", "));
+        }
         Ok(())
     }
 }

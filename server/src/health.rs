@@ -58,6 +58,7 @@ impl Node {
         if let Some((_, bytes)) = known.filter(|(at, _)| at.elapsed() < age) {
             return Ok(bytes);
         }
+        self.store.check_present().await?;
         let bytes = self.store.size().await?;
         *known = Some((Instant::now(), bytes));
         Ok(bytes)

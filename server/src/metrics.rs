@@ -18,6 +18,7 @@ pub struct Observed {
     pub active_jobs: u64,
     pub workers: usize,
     pub refused_schedules: usize,
+    pub overdue_schedules: usize,
 }
 
 pub struct Metrics {
@@ -30,6 +31,7 @@ pub struct Metrics {
     oldest_task_age: Gauge,
     store_bytes: Gauge,
     refused_schedules: Gauge,
+    overdue_schedules: Gauge,
     refused_firings: Counter,
     task_seconds: By<Histogram>,
     retries: By<Counter>,
@@ -78,6 +80,12 @@ impl Metrics {
                 &mut registry,
                 "refused_schedules",
                 "Schedules whose last firing was refused",
+                Gauge::default(),
+            ),
+            overdue_schedules: add(
+                &mut registry,
+                "overdue_schedules",
+                "Schedules that are due and wait to fire",
                 Gauge::default(),
             ),
             refused_firings: add(
@@ -129,7 +137,9 @@ impl Metrics {
     pub fn scrape(&self, observed: Option<Observed>, is_ready: bool) -> String {
         self.ready.set(is_ready.into());
         self.queue_up.set(observed.is_some().into());
-        if let Some(Observed { depths, oldest_task_age, active_jobs, workers, refused_schedules }) = observed {
+        if let Some(Observed { depths, oldest_task_age, active_jobs, workers, refused_schedules, overdue_schedules }) =
+            observed
+        {
             for (priority, depth) in depths {
                 self.queue_depth.get_or_create(&[("priority", priority.name().into())]).set(depth as i64);
             }
@@ -137,6 +147,7 @@ impl Metrics {
             self.active_jobs.set(active_jobs as i64);
             self.workers.set(workers as i64);
             self.refused_schedules.set(refused_schedules as i64);
+            self.overdue_schedules.set(overdue_schedules as i64);
         }
         let mut text = String::new();
         // Writing to a string cannot fail.

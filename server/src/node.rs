@@ -95,10 +95,16 @@ impl Node {
         })
     }
 
-    /// For an API process: tells workers which store and lease the queue has.
-    pub async fn announce(&self) -> Result<(), NodeError> {
-        if stores_of(&self.queue).await?.iter().any(|other| **other != *self.store_id) {
+    /// For an API process: tells workers which store and lease the queue has. With `is_new`, no other store counts.
+    pub async fn announce(&self, is_new: bool) -> Result<(), NodeError> {
+        for other in stores_of(&self.queue).await?.iter().filter(|other| ***other != *self.store_id) {
             tracing::warn!("this queue has been used with another store; all its processes must have the same --store");
+            if is_new {
+                let mark = format!("{STORE_MARK}{other}");
+                self.queue
+                    .swap(Table::Marks, &mark, self.queue.backend().get(Table::Marks, &mark).await?, None)
+                    .await?;
+            }
         }
         self.store_is_confirmed.store(true, SeqCst);
         if self.queue.backend().is_shared() {

@@ -22,7 +22,9 @@ const STORE_SIZE_WAIT: Duration = Duration::from_secs(2);
 async fn observe(node: &Node) -> Result<Observed, QueueError> {
     let Backlog { by_priority, oldest_age } = node.backlog().await?;
     let schedules = node.queue.schedules().await?;
+    let now = node.queue.backend().now().await?;
     Ok(Observed {
+        overdue_schedules: schedules.iter().filter(|schedule| schedule.is_overdue(now)).count(),
         depths: by_priority,
         oldest_task_age: oldest_age.unwrap_or(0),
         active_jobs: node.queue.backend().count(Table::Active).await?,

@@ -5,10 +5,10 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::atomic::Ordering::SeqCst;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use residex_engine::store::{Store, create_private_folder};
 use residex_queue::Queue;
-use residex_queue::backend::Embedded;
+use residex_queue::backend::{Embedded, Table};
 use tokio::net::TcpListener;
 
 use crate::node::{Node, WRONG_STORE, stores_of};
@@ -38,7 +38,15 @@ pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr
         }
     };
     let location = options.store.clone().unwrap_or_else(|| options.data.join("store").display().to_string());
-    let store = Store::open(&location, options.node.s3_endpoint.as_deref())?;
+    let store = match is_in_use(&queue).await? && !options.new_store {
+        true => {
+            shared_store(&queue, &location, &options.node).await.map_err(|error| match error.is::<WrongStore>() {
+                true => anyhow!("{error}; to leave the queue's store for good, give --new-store"),
+                false => error,
+            })?
+        }
+        false => Store::open(&location, options.node.s3_endpoint.as_deref())?,
+    };
 
     let listener = TcpListener::bind(&setup.addresses[..])
         .await
@@ -46,7 +54,7 @@ pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr
     let address = listener.local_addr()?;
     let node = Node::new(queue, store, &options.node).await?;
     // Upkeep goes on trying. Until then the process is there to say why it is not ready.
-    if let Err(error) = node.announce().await {
+    if let Err(error) = node.announce(options.new_store).await {
         tracing::warn!(%error, "the queue cannot be brought up to the store yet");
     }
     let node = start(node).await?;
@@ -102,7 +110,7 @@ pub async fn work(options: config::Worker) -> anyhow::Result<()> {
     let _telemetry = telemetry::start(&options.node.telemetry, "residex-worker", true)?;
     let signal = asked_to_stop()?;
     let queue = Queue::new(options.node.redis.connect(&options.redis)?);
-    let store = shared_store(&queue, &options).await?;
+    let store = shared_store(&queue, &options.store, &options.node).await?;
     let node = Node::new(queue, store, &options.node).await?;
     node.compare_lease().await?;
     let node = start(node).await?;
@@ -112,12 +120,22 @@ pub async fn work(options: config::Worker) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Opens a worker's store. If it is not the queue's, nothing is created there.
-async fn shared_store(queue: &Queue, options: &config::Worker) -> anyhow::Result<Store> {
+#[derive(Debug, thiserror::Error)]
+#[error("{WRONG_STORE} ({0})")]
+struct WrongStore(String);
+
+/// Whether another store would strand a shared queue's jobs or workers.
+async fn is_in_use(queue: &Queue) -> anyhow::Result<bool> {
+    let backend = queue.backend();
+    Ok(backend.is_shared() && (backend.count(Table::Jobs).await? > 0 || !queue.living_workers().await?.is_empty()))
+}
+
+/// Opens the queue's store. If the location is another, nothing is created there.
+async fn shared_store(queue: &Queue, location: &str, options: &config::Node) -> anyhow::Result<Store> {
     let known = stores_of(queue).await?;
-    let wrong = || format!("{WRONG_STORE} ({})", options.store);
-    ensure!(known.is_empty() || options.store.contains("://") || Path::new(&options.store).is_dir(), wrong());
-    let store = Store::open(&options.store, options.node.s3_endpoint.as_deref())?;
-    ensure!(known.is_empty() || store.known_identity().await?.is_some_and(|own| known.contains(&own)), wrong());
+    ensure!(known.is_empty() || location.contains("://") || Path::new(location).is_dir(), WrongStore(location.into()));
+    let store = Store::open(location, options.s3_endpoint.as_deref())?;
+    let is_known = |own: String| known.contains(&own);
+    ensure!(known.is_empty() || store.known_identity().await?.is_some_and(is_known), WrongStore(location.into()));
     Ok(store)
 }

@@ -177,6 +177,7 @@ impl Node {
 
     /// Removes jobs that ended more than `retention` ago, and what has been unused for `grace`.
     pub async fn sweep(&self, retention: Option<Duration>, grace: Duration) -> Result<(), NodeError> {
+        self.store.check_present().await?;
         // What the queue has lost must be back before its files are judged unused.
         self.restore_all().await?;
         let stored = stored_ids(&self.store).await?;

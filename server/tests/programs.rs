@@ -18,6 +18,10 @@ fn the_demo_comes_close_to_its_synthetic_truth() {
     let estimate: f64 =
         read("2018/index/balance.csv").lines().nth(1).unwrap().rsplit(',').next().unwrap().parse().unwrap();
     assert!((estimate / truth - 1.0).abs() < 0.02, "{estimate} for {truth}");
+    assert!(read("emigration/release/table_protected.csv").starts_with("year,citizenship,persons\n2015,all,"));
+    assert!(
+        String::from_utf8_lossy(&output.stdout).contains("Protected for release: emigration in 2017 by citizenship")
+    );
 }
 
 #[test]

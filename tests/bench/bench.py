@@ -120,6 +120,28 @@ def places(options: argparse.Namespace) -> None:
         report("  its largest process", servers.megabytes(), "MB")
 
 
+def tabulate(options: argparse.Namespace) -> None:
+    """A table of four dimensions of 1.52 million persons, against DuckDB on their export as Parquet."""
+    dimensions = ["place", "sex", "age", "citizenship"]
+    ours, theirs, queries = [], [], []
+    with cluster() as servers:
+        run, table, peer = (servers.folder / name for name in ["run", "table", "peer.csv"])
+        flags = ["--attributes", "citizenship", "--with-persons", "parquet"]
+        _, job = servers.run(*run_flags(synth(ESTONIA), run), *flags)
+        os.sync()
+        for _ in range(3 * options.repeats):
+            count: list[Argument] = ["--count", "population", "--by", *dimensions, "--out", table]
+            ours.append(servers.run("tabulate", "--run", job["id"], *count)[0])
+            result = timed(sys.executable, HERE / "peers.py", "tabulate", run / "persons.parquet", peer)
+            theirs.append(result.seconds)
+            queries.append(float(result.output))
+        if sorted(map(str, rows(table / "table.csv"))) != sorted(map(str, rows(peer))):
+            raise SystemExit("the table differs from DuckDB's")
+        report(f"residex, {len(rows(peer)):,} rows", median(ours), "s")
+    report("  duckdb", median(theirs), "s")
+    report("  duckdb, without starting Python or loading it", median(queries), "s")
+
+
 def first_runs(register: Path, repeats: int, label: str) -> float:
     """Reports a size's time, memory and tasks."""
     times, megabytes = [], 0.0
@@ -212,7 +234,7 @@ def delivery_checks(options: argparse.Namespace) -> None:
 
 CASES: dict[str, Callable[[argparse.Namespace], None]] = {
     case.__name__: case
-    for case in [peers, text_ids, places, scale, workers, latency, kernel, latvia, delivery_checks, huge]
+    for case in [peers, text_ids, places, tabulate, scale, workers, latency, kernel, latvia, delivery_checks, huge]
 }
 
 

@@ -2,11 +2,13 @@
 
 Both write the population, the flows and the person state. Neither validates its input, carries a hold over, or makes
 the balance, moves and deaths tables. Their Parquet input is made by `peers.py convert REGISTER`.
+`peers.py tabulate PERSONS OUT` counts a run's exported persons with DuckDB.
 """
 
 from __future__ import annotations
 
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -64,6 +66,18 @@ def with_duckdb(paths: dict[str, Path], out: Path, threshold: float) -> None:
         kind = "table" if name in ("previous", "persons") else "view"
         database.execute(f"create {kind} {name} as select {', '.join(TABLES[name][1])} from '{path}'")
     database.execute(SQL.format(threshold=threshold, out=out))
+
+
+def tabulate(persons: str, out: str) -> None:
+    """Prints the seconds that the query takes."""
+    import duckdb
+
+    started = time.perf_counter()
+    duckdb.execute(f"""
+        copy (select year, coalesce(place, 'unknown') place, sex, least(year - 1 - year(birth_date), 100) age,
+            citizenship, count(*) persons
+          from '{persons}' where status = 'resident' group by all order by 1, 2, 3 desc, 4, 5) to '{out}'""")
+    print(time.perf_counter() - started)
 
 
 def read(path: Path, columns: list[str]) -> LazyFrame:
@@ -137,6 +151,9 @@ def with_polars(paths: dict[str, Path], out: Path, threshold: float) -> None:
 
 
 def main() -> None:
+    if sys.argv[1] == "tabulate":
+        tabulate(*sys.argv[2:])
+        return
     if sys.argv[1] == "convert":
         for file, columns in TABLES.values():
             path = Path(sys.argv[2], f"{file}.csv")

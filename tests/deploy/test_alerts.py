@@ -14,6 +14,7 @@ HEALTHY = {
     "residex_active_jobs": "1x40",
     "residex_oldest_task_age_seconds": "1800x40",
     "residex_refused_schedules": "0x40",
+    "residex_overdue_schedules": "0x40",
     "residex_job_failures_total": "3x40",
     "residex_store_bytes": f"{40 << 30}x40",
 }
@@ -23,6 +24,7 @@ FAULTS = {
     "ResidexNoWorker": {"residex_workers": "0x40"},
     "ResidexTaskIsOld": {"residex_oldest_task_age_seconds": "1801x40"},
     "ResidexScheduleRefused": {"residex_refused_schedules": "1x40"},
+    "ResidexScheduleOverdue": {"residex_overdue_schedules": "1x40"},
     "ResidexJobFailed": {"residex_job_failures_total": "3x25 4x14"},
     "ResidexStoreIsLarge": {"residex_store_bytes": f"{(40 << 30) + 1}x40"},
 }

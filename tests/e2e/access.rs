@@ -7,11 +7,12 @@ use tonic::Code;
 use crate::api::channel;
 use crate::{EXAMPLE, assert_gives, block_on};
 
-const ROLES: [&str; 3] = ["reader", "submitter", "admin"];
+const ROLES: [&str; 4] = ["viewer", "reader", "submitter", "admin"];
 
 /// The least role that each RPC needs.
-const RULES: [(&str, &str); 3] = [
-    ("reader", "GetJob ListJobs WatchJob DownloadResult ListSchedules GetStatus ServerReflectionInfo"),
+const RULES: [(&str, &str); 4] = [
+    ("viewer", "GetJob ListJobs WatchJob DownloadResult ServerReflectionInfo"),
+    ("reader", "ListSchedules GetStatus"),
     ("submitter", "CheckFile UploadFile UploadInParts UploadPart SubmitJob CancelJob RetryJob TriggerSchedule"),
     (
         "admin",
@@ -23,21 +24,19 @@ fn server(folder: &std::path::Path, arguments: &str) -> Outcome {
     Outcome::of(program("residex-server").args(arguments.split(' ')).current_dir(folder).output().unwrap())
 }
 
-/// A server that needs tokens, and a token for each role.
+/// Adds a token to the folder's file of them.
+pub fn token(folder: &std::path::Path, role: &str) -> String {
+    server(folder, &format!("token a-{role} --role {role} --tokens tokens")).succeeded().stdout.trim().to_owned()
+}
+
+/// A server that needs tokens, and one for a reader, a submitter and an admin.
 pub fn guarded(flags: &str) -> (Cluster, [String; 3]) {
     guarded_with(None, &format!("--workers 2 {flags}"))
 }
 
 pub fn guarded_with(redis: Option<RedisServer>, flags: &str) -> (Cluster, [String; 3]) {
     let folder = Cluster::folder();
-    let token = |role| {
-        server(folder.path(), &format!("token a-{role} --role {role} --tokens tokens"))
-            .succeeded()
-            .stdout
-            .trim()
-            .to_owned()
-    };
-    let tokens = ROLES.map(token);
+    let tokens = ["reader", "submitter", "admin"].map(|role| token(folder.path(), role));
     (Cluster::start_in(folder, redis, "", &format!("--tokens tokens --audit-log audit.jsonl {flags}")), tokens)
 }
 
@@ -69,7 +68,9 @@ async fn call(cluster: &Cluster, path: &str, token: Option<&str>) -> Code {
 
 #[test]
 fn every_rpc_is_denied_unless_a_role_allows_it() {
-    let (cluster, tokens) = guarded("");
+    let (mut cluster, others) = guarded("");
+    let tokens = [&[token(&cluster.path("."), "viewer")][..], &others].concat();
+    cluster.restart_api();
     let files = prost_types::FileDescriptorSet::decode(residex_proto::DESCRIPTORS).unwrap().file;
     let services = files.iter().flat_map(|file| file.service.iter().map(move |service| (file.package(), service)));
     let mut paths: Vec<String> = services
@@ -101,7 +102,7 @@ fn every_rpc_is_denied_unless_a_role_allows_it() {
             }
         }
         assert_eq!(call(&cluster, "/grpc.health.v1.Health/Check", None).await, Code::Ok);
-        assert_eq!(call(&cluster, "/residex.v1.JobService/Unruled", Some(&tokens[2])).await, Code::Unimplemented);
+        assert_eq!(call(&cluster, "/residex.v1.JobService/Unruled", Some(&tokens[3])).await, Code::Unimplemented);
     });
 }
 

@@ -43,7 +43,7 @@ fn faults_name_the_file_line_column_cause_and_remedy() {
     refused("signs.csv", "10115409551,work", "\"10115409551,work", &["line 2: a quote opens a cell"]);
     refused("events.csv", "birth", "marriage", &["line 2, column event"]);
     refused("overrides.csv", "07410816565", "44230951821", &["the id is repeated"]);
-    refused("places.csv", "urban", "town", &["line 2, column settlement"]);
+    refused("places.csv", "urban", "total", &["line 2, column settlement"]);
     assert_refused(&cluster, "persons.csv", |text| text[..text.len() - 15].into(), &["may be cut off"]);
     assert_refused(&cluster, "persons.csv", |text| text.split_once('\n').unwrap().1.into(), &["the column is missing"]);
 }

@@ -27,7 +27,7 @@ impl Invented {
             let places = "0784 0198 0795 0446 _ _";
             if pick("y y y y y n") == "y" {
                 let [mother, father, spouse] = relatives.map(|relative| format!("p{relative}"));
-                let home = format!("{},{}", pick("h1 h2 h3 _"), pick("0 0 0 0 0 1"));
+                let home = format!("{},{},{}", pick("h1 h2 h3 _"), pick("0 0 0 0 0 1"), pick("LV LV NA _"));
                 persons.push(format!(
                     "{who},{},{},{},{mother},{father},{spouse},{home}",
                     pick("1 1 1 0"),
@@ -36,7 +36,7 @@ impl Invented {
                 ));
             }
             if pick("y y y y n") == "y" {
-                let status = pick("resident resident non_resident on_hold _");
+                let status = format!("{},{}", pick("resident resident non_resident on_hold _"), pick("LV RU _"));
                 previous.push(format!(
                     "{who},{},{},{},{status}",
                     pick("1 1 0"),
@@ -49,8 +49,9 @@ impl Invented {
                 if pick("y n n n n n n") == "y" {
                     let event = pick("birth death death_abroad immigration emigration");
                     events.push(format!(
-                        "p{id},{event},{}",
-                        pick("2014-12-31 2015-01-01 2015-07-01 2015-07-01 2016-01-01")
+                        "p{id},{event},{},{}",
+                        pick("2014-12-31 2015-01-01 2015-07-01 2015-07-01 2016-01-01"),
+                        pick("DE FI _")
                     ));
                 }
             }
@@ -61,12 +62,12 @@ impl Invented {
         let tables = vec![
             (
                 "persons.csv",
-                "person_id,sex,birth_date,registered,place,census_place,mother_id,father_id,spouse_id,address,institution",
+                "person_id,sex,birth_date,registered,place,census_place,mother_id,father_id,spouse_id,address,institution,citizenship",
                 persons,
             ),
-            ("previous.csv", "person_id,sex,birth_date,registered,place,score,status", previous),
+            ("previous.csv", "person_id,sex,birth_date,registered,place,score,status,citizenship", previous),
             ("signs.csv", "person_id,sign", signs),
-            ("events.csv", "person_id,event,date", events),
+            ("events.csv", "person_id,event,date,country", events),
             ("overrides.csv", "person_id,status", overrides),
         ];
         Invented { random, tables }

@@ -37,6 +37,19 @@ fn an_id_in_a_column_of_signs_or_places_is_never_quoted() {
 }
 
 #[test]
+fn an_id_is_found_beside_another_of_its_shape_and_among_listed_places() {
+    let cluster = Cluster::embedded();
+    let signs = cluster.read("signs.csv");
+    cluster.write("signs.csv", format!("{signs}10115409551,99999999999\n{}", "10115409551,83572104131\n".repeat(11)));
+    assert!(!cluster.fails(EXAMPLE, &["holds a person's id"]).contains("83572104131"));
+
+    cluster.write("signs.csv", signs);
+    cluster.write("places.csv", cluster.read("places.csv") + "83572104131,,Harju,\n");
+    cluster.write("persons.csv", cluster.read("persons.csv") + "someone,male,1980-01-01,1,83572104131,,\n");
+    crate::assert_warns(&cluster.ok(EXAMPLE), "the results are person-level");
+}
+
+#[test]
 fn a_label_that_only_looks_like_an_id_is_named() {
     let cluster = Cluster::embedded();
     cluster.write("signs.csv", cluster.read("signs.csv") + "83572104131,P7654321\n");

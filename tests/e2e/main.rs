@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 mod access;
+mod addresses;
 mod api;
+mod attributes;
 mod awkward;
 mod bad_input;
 mod cli;
@@ -35,6 +37,7 @@ mod published;
 mod queue;
 mod recalculate;
 mod redis_faults;
+mod release;
 mod remedies;
 mod reports;
 mod retention;
@@ -42,6 +45,7 @@ mod schedules;
 mod service;
 mod slips;
 mod stored;
+mod tabulate;
 mod telemetry;
 mod uploads;
 

@@ -138,3 +138,42 @@ fn a_worker_that_started_first_on_another_store_stops_and_fails_no_task() {
     cluster.add_worker("");
     assert_finishes(&cluster, &job);
 }
+
+#[test]
+fn an_api_process_leaves_a_queues_store_only_when_it_is_told_to() {
+    let cluster = Cluster::with_redis(0);
+    submit(&cluster, "");
+    let command = |arguments: &str| {
+        let mut command = program("residex-server");
+        command.args(arguments.split(' ')).args(["--redis", &cluster.redis().url()]).current_dir(cluster.path("."));
+        command
+    };
+    let serve = "serve --listen 127.0.0.1:0 --workers 0 --store stroe";
+    Outcome::of(command(serve).output().unwrap()).failed(1, &["is not the store", "--new-store"]);
+    assert!(!cluster.path("stroe").exists());
+    cluster.spawn(&mut command(&format!("{serve} --new-store"))).wait_for("listening on");
+    cluster.spawn(&mut command("worker --store stroe")).wait_for("working");
+}
+
+#[test]
+fn a_schedule_that_cannot_fire_is_shown_with_its_cause_and_logged_once() {
+    let ops = free_port();
+    let cluster = Cluster::start(
+        Some(RedisServer::start("")),
+        "",
+        &format!("--workers 0 --max-jobs 1 --ops-listen 127.0.0.1:{ops}"),
+    );
+    let blocking = submit(&cluster, "");
+    cluster.write("plan.toml", "[steps.a]\nkind = 'life-tables'\ndeaths = 'places.csv'\n");
+    cluster.ok("schedules create often plan.toml --cron *~*~*~*~*~*");
+    let late = eventually("it to be overdue", || {
+        Some(cluster.ok("status")["overdue_schedules"][0].clone()).filter(Value::is_object)
+    });
+    assert!(
+        late["name"] == "often" && late["cause"].as_str().unwrap().contains("already waiting or running"),
+        "{late}"
+    );
+    assert_eq!((metric(ops, "overdue_schedules"), cluster.api.lines_with(&["waits to fire"]).len()), (1.0, 1));
+    cluster.ok(&format!("jobs cancel {blocking}"));
+    eventually("it to fire", || (metric(ops, "overdue_schedules") == 0.0).then_some(()));
+}

@@ -55,6 +55,13 @@ fn the_server_runs_a_plan_in_the_order_of_its_references() {
         cluster.write("inbox/2016/persons.csv", "overwritten");
         let steps = &cluster.ok(&format!("jobs watch {plan} --out out"))["steps"];
         assert_plan_results(&cluster, "out");
+        let page = cluster.read("out/report.html");
+        let residents = cluster.table("out/2016/final/population.csv").sum("population");
+        assert!(
+            page.contains(&format!("Population on 1 January 2016</dt><dd>{residents}</dd>")) && page.contains("<svg")
+        );
+        let links: Vec<&str> = page.split("href=\"").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+        assert!(links.len() == 3 && links.iter().all(|link| cluster.path("out").join(link).is_file()));
         assert_eq!(
             (&steps[2]["step"], &steps[2]["id"]),
             (&"2016/final".into(), &cluster.job("jobs show name:final-2016").into())

@@ -44,7 +44,12 @@ fn cells_and_totals_get_noise_of_mean_0_and_variance_1_08() {
     let outputs = cluster.json("out/manifest.json")["outputs"].as_array().unwrap().clone();
     let releasable: Vec<_> =
         outputs.iter().filter(|file| file["protected"] == true).map(|file| &file["name"]).collect();
-    assert_eq!(releasable, ["population_protected.csv"]);
+    let in_release = ["population_protected.csv", "results.xlsx", "report.html", "manifest.json"]
+        .map(|name| format!("release/{name}"));
+    assert_eq!(
+        (releasable[0], &releasable[1..]),
+        (&"population_protected.csv".into(), &in_release.map(serde_json::Value::from).each_ref()[..])
+    );
     assert!(![cluster.logs(), cluster.read("out/manifest.json")].concat().contains(&"a".repeat(32)));
 }
 

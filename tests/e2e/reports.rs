@@ -33,6 +33,14 @@ fn every_kind_of_job_has_a_report_that_loads_nothing_and_keeps_text_as_text() {
         ("calibrate --migration name:flows".into(), "α for emigration|<th>Target</th>"),
         ("life-tables --deaths deaths.csv".into(), "with 95% intervals|Survivors|<th>T(x)</th>|&lt;b&gt;x&lt;/b&gt;"),
         ("fit --year 2016 --persons persons.csv --signs signs.csv --truth truth.csv".into(), "<td>sex=male</td>"),
+        (
+            "tabulate --run name:index --count balance --by county age5".into(),
+            "Balance by county, age group in 2015|&lt;b&gt;x&lt;/b&gt;|30–34",
+        ),
+        (
+            "compare --run name:logit --with name:index".into(),
+            "Difference by county|Persons by status|&lt;b&gt;x&lt;/b&gt;",
+        ),
         ("evaluate --run name:index --truth truth.csv".into(), "Errors by age"),
     ];
     for (command, parts) in jobs {
@@ -76,4 +84,25 @@ fn a_workbook_has_every_table_with_numbers_as_numbers_and_codes_as_text() {
             }
         }
     }
+}
+
+#[test]
+fn places_have_their_names_in_reports_and_workbooks_and_any_settlement_gets_life_tables() {
+    let cluster = Cluster::embedded();
+    cluster.write(
+        "places.csv",
+        cluster.read("places.csv").replacen("Tallinn,Harju,urban", "<i>Tallinn,Harju,Capital city", 1),
+    );
+    cluster.job(&format!("{EXAMPLE} --xlsx --out out"));
+    assert!(cluster.read("out/report.html").contains("<td>0784 &lt;i&gt;Tallinn</td>"));
+    let mut workbook: Xlsx<_> = open_workbook(cluster.path("out/results.xlsx")).unwrap();
+    for (sheet, column) in [("population", 2), ("balance", 1), ("moves", 1)] {
+        let sheet = workbook.worksheet_range(sheet).unwrap();
+        let row = sheet.rows().find(|row| row[column] == "0784").unwrap();
+        assert_eq!(*row.last().unwrap(), "<i>Tallinn");
+    }
+    cluster.synth("--persons 5000 --years 1");
+    cluster.write("synth/places.csv", cluster.read("synth/places.csv").replace("urban", "Capital city"));
+    cluster.job(&format!("life-tables --from {} --out life", cluster.job(crate::SYNTHETIC)));
+    assert_eq!(cluster.table("life/summary.csv").filter("area=Harju settlement=Capital~city").rows.len(), 3);
 }

@@ -120,7 +120,7 @@ fn a_result_of_50_mib_arrives_whole() {
     cluster.job(&format!("recalculate --year 2016 --persons persons.csv --previous all.csv --signs signs.csv --weights simple {accept} --with-persons csv --out out"));
     let persons = cluster.read("out/persons.csv");
     assert!(persons.len() > 50 << 20, "{}", persons.len());
-    assert_eq!(persons.lines().filter(|line| line.ends_with(",0.800000000,resident,2016")).count(), PERSONS);
+    assert_eq!(persons.lines().filter(|line| line.ends_with(",0.800000000,resident,2016,")).count(), PERSONS);
 }
 
 #[test]

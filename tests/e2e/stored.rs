@@ -8,7 +8,7 @@ use residex_tests::{Cluster, assert_same_results, data};
 
 use crate::faults::{assert_finishes, submit, without_workers};
 use crate::queue::{next, worker};
-use crate::{EXAMPLE, assert_gives, block_on};
+use crate::{EXAMPLE, assert_gives, assert_warns, block_on};
 
 #[test]
 fn format_1_opens_whole_from_its_queue_and_from_its_store_alone() {
@@ -48,6 +48,13 @@ fn assert_opens(archive: &str) {
             cluster.job(&format!("{} --out saved", next.replace("previous.csv", saved.to_str().unwrap())));
             assert_same_results(&cluster.path("stored"), &cluster.path("saved"));
         }
+
+        cluster.job("tabulate --run name:final --count population --by settlement --out table");
+        let residents = cluster.table("final/population.csv").sum("population");
+        assert_eq!(cluster.table("table/table.csv").sum("persons"), residents);
+        assert!(cluster.table("table/table.csv").one("settlement=urban").number("persons") > 0.0);
+        let stronger = cluster.ok("tabulate --run name:final --count births --protect --protect-largest-change 3");
+        assert_warns(&stronger, &format!("differ from those of job {}", cluster.job("jobs show name:index")));
 
         cluster.job(&format!("{EXAMPLE} --protect --out now"));
         assert_eq!(cluster.read("now/population_protected.csv"), cluster.read("index/population_protected.csv"));

@@ -49,7 +49,8 @@ impl Table {
     }
 }
 
-/// Requires every CSV file of `expected` to be in `actual` byte for byte. Persons may come in any order.
+/// Requires every CSV file of `expected` to be in `actual` byte for byte. Persons may come in any order, and
+/// with more columns at the end.
 /// `checks.csv` is no result of the method, but names the inputs and says what kind they are.
 #[track_caller]
 pub fn assert_same_results(actual: &Path, expected: &Path) {
@@ -57,10 +58,12 @@ pub fn assert_same_results(actual: &Path, expected: &Path) {
     let names: Vec<String> = names.filter(|name| name.ends_with(".csv") && name != "checks.csv").collect();
     assert!(!names.is_empty(), "{} has no tables", expected.display());
     for name in names {
+        let columns = std::fs::read_to_string(expected.join(&name)).unwrap().lines().next().unwrap().split(',').count();
         let [actual, expected] = [actual, expected].map(|folder| {
             let text = std::fs::read_to_string(folder.join(&name)).unwrap_or_else(|error| panic!("{name}: {error}"));
             let mut lines: Vec<String> = text.split('\n').map(String::from).collect();
             if name == "persons.csv" {
+                lines.iter_mut().for_each(|line| *line = line.split(',').take(columns).collect::<Vec<_>>().join(","));
                 lines[1..].sort();
             }
             lines

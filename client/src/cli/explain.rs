@@ -1,5 +1,7 @@
 //! `residex explain`.
 
+use std::collections::BTreeMap;
+
 use clap::Args;
 use residex::v1::{Explanation, ScoreTerm};
 use serde_json::{Value, json};
@@ -53,6 +55,11 @@ fn as_json(why: &Explanation) -> Value {
         "place": why.place,
         "county": why.county,
         "place_source": why.place_source,
+        "place_name": print::some(&why.place_name),
+        "attributes": why.attributes.iter().collect::<BTreeMap<_, _>>(),
+        "flows": why.flows,
+        "country": print::some(&why.country),
+        "country_source": print::some(&why.country_source),
     })
 }
 
@@ -81,10 +88,17 @@ fn as_text(why: &Explanation) {
     print::table(rows);
     print::line("");
     why.reasons.iter().for_each(|reason| print::line(reason));
+    let name = print::some(&why.place_name).map(|name| format!(" ({name})")).unwrap_or_default();
     print::line(&match why.place_source.as_str() {
         "none" => "No source gives a place.".to_owned(),
-        source => format!("The place is {}, in {}. It comes from {}.", why.place, why.county, origin(source)),
+        source => format!("The place is {}{name}, in {}. It comes from {}.", why.place, why.county, origin(source)),
     });
+    if !why.flows.is_empty() {
+        let country =
+            print::some(&why.country).map(|country| format!(" The country is {country} ({}).", why.country_source));
+        print::line(&format!("The person counts in: {}.{}", why.flows.join(", "), country.unwrap_or_default()));
+    }
+    BTreeMap::from_iter(&why.attributes).into_iter().for_each(|(name, label)| print::line(&format!("{name}: {label}")));
 }
 
 fn origin(source: &str) -> String {

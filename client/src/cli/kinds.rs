@@ -9,6 +9,7 @@ use super::life_tables::LifeTables;
 use super::migration::{Calibrate, Migration};
 use super::model::{Evaluate, Fit};
 use super::recalculate::Recalculate;
+use super::tables::{Compare, Tabulate};
 use super::{Problem, files};
 
 #[derive(Subcommand)]
@@ -37,6 +38,14 @@ pub enum Kind {
     /// Compare a run with a census, a survey or a list of known residents
     #[command(after_help = "Example:\n  residex evaluate --run name:final-2016 --truth survey.csv --out evaluation")]
     Evaluate(Box<Command<Evaluate>>),
+    /// Count the population or a flow by any dimensions, for one run or a series
+    #[command(
+        after_help = "Example:\n  residex tabulate --run name:final-2016 name:final-2017 --count emigration --by citizenship sex --protect"
+    )]
+    Tabulate(Box<Command<Tabulate>>),
+    /// Compare two runs by place, sex and age, and person by person
+    #[command(after_help = "Example:\n  residex compare --run name:final-2016 --with name:index-2016 --out comparison")]
+    Compare(Box<Command<Compare>>),
     /// Compute abridged life tables by area, with confidence intervals
     #[command(
         after_help = "Example:\n  residex life-tables --deaths deaths.csv --population census.csv --period 1997-2002 --out tables"
@@ -81,6 +90,8 @@ impl Kind {
             Kind::Calibrate(command) => command.spec(),
             Kind::Fit(command) => command.spec(),
             Kind::Evaluate(command) => command.spec(),
+            Kind::Tabulate(command) => command.spec(),
+            Kind::Compare(command) => command.spec(),
             Kind::LifeTables(command) => command.spec(),
             Kind::Inspect(command) => command.spec(),
         }

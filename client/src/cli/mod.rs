@@ -12,10 +12,12 @@ mod model;
 mod plan;
 mod print;
 mod progress;
+mod protect;
 mod recalculate;
 mod save;
 mod schedules;
 mod status;
+mod tables;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

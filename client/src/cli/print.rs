@@ -155,6 +155,9 @@ pub fn ended(job: &Job, saved: Option<&Path>, as_json: bool) {
     outcome.summary.iter().for_each(|summary| line(summary));
     outcome.warnings.iter().for_each(|warning| line(&format!("warning: {warning}")));
     line(&match saved {
+        _ if outcome.files.is_empty() && job.steps.is_empty() => {
+            format!("Job {} succeeded, and has nothing for release.", job.id)
+        }
         Some(folder) => format!("Job {} succeeded. Its results are in {}.", job.id, folder.display()),
         None => {
             let names: Vec<&str> = outcome.files.iter().map(|file| file.name.as_str()).collect();

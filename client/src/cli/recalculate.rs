@@ -7,6 +7,7 @@ use residex::v1::{self, DeliveryCheck, PersonsFormat, WeightsEstimator, recalcul
 use super::Problem;
 use super::files::{file, file_or_job, optional_file};
 use super::kinds::Parameters;
+use super::protect::Protect;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Method {
@@ -37,6 +38,14 @@ enum PlaceRule {
     Register,
     /// That, and then corrected from relatives' addresses
     Family,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Newborns {
+    /// Like anyone's
+    Method,
+    /// The mother's, where she is linked and alive
+    Mother,
 }
 
 fn check(name: &str) -> Result<DeliveryCheck, String> {
@@ -70,31 +79,15 @@ pub struct Extras {
     #[arg(long, value_enum, value_name = "FORMAT")]
     with_persons: Option<Format>,
 
-    /// Also give a population table that may be released, perturbed by the cell key method
-    #[arg(long)]
-    protect: bool,
-
-    /// The most that a protected count can change [default: 2]
-    #[arg(long, value_name = "N", requires = "protect")]
-    protect_largest_change: Option<u32>,
-
-    /// The variance of that change [default: 1.08]
-    #[arg(long, value_name = "V", requires = "protect")]
-    protect_variance: Option<f64>,
-
-    /// The smallest count above 0 that is published [default: 2]
-    #[arg(long, value_name = "N", requires = "protect")]
-    protect_smallest_count: Option<u32>,
+    #[command(flatten)]
+    protect: Protect,
 }
 
 impl Extras {
     pub fn protection(&self) -> Option<v1::Protection> {
-        self.protect.then_some(v1::Protection {
-            largest_change: self.protect_largest_change,
-            variance: self.protect_variance,
-            smallest_count: self.protect_smallest_count,
-        })
+        self.protect.protection()
     }
+
     pub fn persons_format(&self) -> i32 {
         match self.with_persons {
             None => PersonsFormat::Unspecified,
@@ -157,6 +150,30 @@ pub struct Recalculate {
     /// How a person's place is found
     #[arg(long, value_enum, value_name = "RULE", default_value = "register")]
     place_rule: PlaceRule,
+
+    /// Further columns of persons to keep, such as citizenship; those of a previous job are kept too
+    #[arg(long, value_name = "COLUMN", num_args = 1.., value_delimiter = ',')]
+    attributes: Vec<String>,
+
+    /// What migrants must share to lend each other a country [default: citizenship, if the run has it]
+    #[arg(long, value_name = "ATTRIBUTE", num_args = 1.., value_delimiter = ',')]
+    impute_by: Vec<String>,
+
+    /// Addresses at which only nationals can be resident
+    #[arg(long, value_name = "FILE", requires = "national")]
+    blocked_addresses: Option<String>,
+
+    /// Who is a national, as in citizenship=LV
+    #[arg(long, value_name = "ATTRIBUTE=LABEL", num_args = 1..)]
+    national: Vec<String>,
+
+    /// List the addresses of 20 or more registered persons, which is personal data
+    #[arg(long)]
+    large_addresses: bool,
+
+    /// How a newborn's status is found
+    #[arg(long, value_enum, value_name = "RULE", default_value = "method")]
+    newborns: Newborns,
 
     /// How residency is decided
     #[arg(long, value_enum, default_value = "index")]
@@ -253,6 +270,15 @@ impl Parameters for Recalculate {
             }),
             accept: self.accept.numbers(),
             strict: self.strict,
+            attributes: self.attributes.clone(),
+            impute_by: self.impute_by.clone(),
+            blocked_addresses: optional_file(&self.blocked_addresses),
+            national: self.national.clone(),
+            large_addresses: self.large_addresses,
+            newborns: match self.newborns {
+                Newborns::Method => v1::Newborns::Unspecified.into(),
+                Newborns::Mother => v1::Newborns::Mother.into(),
+            },
             with_persons: self.extras.persons_format(),
             protect: self.extras.protection(),
         }))

@@ -1,7 +1,7 @@
 //! `residex status`
 
 use indicatif::HumanBytes;
-use residex::v1::{GetStatusResponse, QueueDepth, Worker};
+use residex::v1::{GetStatusResponse, OverdueSchedule, QueueDepth, Worker};
 use serde_json::{Value, json};
 
 use super::{Problem, Session, print, schedules};
@@ -21,6 +21,8 @@ fn as_json(status: &GetStatusResponse) -> Value {
             "tasks": worker.tasks.iter().map(print::task_json).collect::<Vec<_>>(),
         })
     };
+    let overdue =
+        |late: &OverdueSchedule| json!({"name": late.name, "due": print::instant(late.due_time), "cause": late.cause});
     json!({
         "version": status.version,
         "method_version": status.method_version,
@@ -32,6 +34,7 @@ fn as_json(status: &GetStatusResponse) -> Value {
         "oldest_task_seconds": status.oldest_task_age.map(print::seconds),
         "active_jobs": status.active_jobs,
         "store_bytes": status.store_bytes,
+        "overdue_schedules": status.overdue_schedules.iter().map(overdue).collect::<Vec<_>>(),
         "refused_schedules": status.refused_schedules.iter().map(schedules::as_json).collect::<Vec<_>>(),
     })
 }
@@ -79,6 +82,9 @@ pub async fn run(session: &mut Session) -> Result<(), Problem> {
     for schedule in &status.refused_schedules {
         let when = print::local_time(schedule.last_time);
         print::line(&format!("\nThe schedule {} was refused at {when}: {}", schedule.name, schedule.last_reason));
+    }
+    for OverdueSchedule { name, due_time, cause } in &status.overdue_schedules {
+        print::line(&format!("\nThe schedule {name} was due at {}, and waits: {cause}", print::local_time(*due_time)));
     }
     Ok(())
 }

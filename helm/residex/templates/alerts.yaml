@@ -39,6 +39,12 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: A schedule's last firing started no job. `residex status` says why; mend it and trigger the schedule.
+        - alert: ResidexScheduleOverdue
+          expr: max(residex_overdue_schedules{{ $own }}) > 0
+          for: 20m
+          labels: {severity: critical}
+          annotations:
+            summary: A schedule is due, and has not fired. `residex status` says what it waits for.
         - alert: ResidexJobFailed
           expr: sum(increase(residex_job_failures_total{namespace={{ quote .Release.Namespace }}, kind!="input"}[15m])) > 0
           labels: {severity: warning}

@@ -3,8 +3,10 @@
 //! A parsed file's columns have the standard names of its table.
 
 use residex_methods::family::Address;
+use residex_methods::flows::Direction;
 use residex_methods::place::PlaceSource;
 use residex_methods::{Date, Event, Facts, Override, Person, Place, Reset, Score, Sex, Status};
+use residex_tables::register::ATTRIBUTE_COLUMNS;
 
 use crate::storage::{Batch, BatchWriter, Column, IdColumn, LabelColumn};
 
@@ -16,11 +18,33 @@ pub const RELATIVES: [IdColumn; 3] =
     [IdColumn { name: "mother_id" }, IdColumn { name: "father_id" }, IdColumn { name: "spouse_id" }];
 pub const ADDRESS: Column<Address> = Column::new("address");
 pub const INSTITUTION: Column<bool> = Column::new("institution");
-/// The columns that only the family rule reads.
+/// The columns that only the rules about relatives and addresses read.
 pub const HOUSEHOLD: [&str; 5] =
     [RELATIVES[0].name, RELATIVES[1].name, RELATIVES[2].name, ADDRESS.name, INSTITUTION.name];
 /// The words of a bucket's [`SignSets`](residex_methods::SignSets).
 pub const SIGNS: Column<u32> = Column::new("signs");
+
+/// Each address as it is written. No run keeps it.
+pub const ADDRESS_TEXT: IdColumn = IdColumn { name: residex_tables::register::ADDRESS_TEXT };
+/// The country of a migrant who has no recorded one.
+pub const IMPUTED_COUNTRY: LabelColumn = LabelColumn { name: "imputed_country" };
+
+/// The attribute in a position among the run's, at the end of the year.
+pub fn attribute(number: usize) -> LabelColumn {
+    LabelColumn { name: ATTRIBUTE_COLUMNS[number] }
+}
+
+/// The same at the start of the year, or at its end for someone who had none then.
+pub fn start_attribute(number: usize) -> LabelColumn {
+    const NAMES: [&str; ATTRIBUTE_COLUMNS.len()] =
+        ["start_0", "start_1", "start_2", "start_3", "start_4", "start_5", "start_6", "start_7"];
+    LabelColumn { name: NAMES[number] }
+}
+
+/// The country of a person's latest event of one kind.
+pub fn recorded_country(direction: Direction) -> LabelColumn {
+    LabelColumn { name: ["emigration_country", "immigration_country"][direction as usize] }
+}
 
 /// The columns that only the rows of sources have.
 pub(crate) mod of_sources {
@@ -47,6 +71,7 @@ pub(crate) mod of_sources {
     pub const SIGN_YEAR: Column<u8> = Column::new("year");
     pub const EVENT: Column<Event> = Column::new("event");
     pub const EVENT_DATE: Column<Date> = Column::new("date");
+    pub const EVENT_COUNTRY: LabelColumn = LabelColumn { name: "country" };
     pub const RESIDENT: Column<bool> = Column::new("resident");
 }
 

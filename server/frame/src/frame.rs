@@ -69,6 +69,17 @@ impl Frame {
         Frame { layers: [kept, changes.layers].concat() }
     }
 
+    /// These persons without the layer that has a column.
+    pub fn without(mut self, column: &str) -> Frame {
+        self.layers.retain(|layer| layer.columns.iter().all(|name| name != column));
+        self
+    }
+
+    /// The stored size of what a reader of some columns fetches.
+    pub fn bytes_of(&self, wanted: &[&str]) -> u64 {
+        self.layers_for(wanted).into_iter().flat_map(|layer| &layer.files).map(BucketFile::bytes).sum()
+    }
+
     pub fn columns(&self) -> impl Iterator<Item = &str> {
         self.layers.iter().flat_map(|layer| &layer.columns).map(String::as_str)
     }

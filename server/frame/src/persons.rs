@@ -11,8 +11,8 @@ use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
 
 use crate::columns::{Field, KEY_ID, PERSON_ID, SIGNS, fields, read_persons, write_fields};
-use crate::storage::{Batch, BatchWriter, Bucket, Shards};
-use crate::{Frame, LayerWriter};
+use crate::storage::{Batch, BatchWriter, Bucket, LabelColumn, Shards};
+use crate::{Frame, FrameReader, LayerWriter};
 
 /// The persons of one bucket.
 pub struct Block {
@@ -44,9 +44,24 @@ impl Block {
         self.ids().iter().enumerate().map(move |(row, present)| first_ids.get(row).or(present))
     }
 
+    pub fn labels(&self, column: &LabelColumn) -> Vec<u32> {
+        self.require(column.name);
+        self.columns.labels(column)
+    }
+
     pub fn signs(&self) -> SignSets {
         self.require(SIGNS.name);
         SignSets::from_words(self.persons.len(), self.columns.values(&SIGNS).to_vec())
+    }
+}
+
+fn with_fields<'a>(further: &[&'a str]) -> Vec<&'a str> {
+    fields::ALL.iter().map(|field| field.name).chain(further.iter().copied()).collect()
+}
+
+impl FrameReader<'_> {
+    pub fn next_block(&mut self) -> Result<Block, StoreError> {
+        self.next_bucket().map(|columns| Block { persons: read_persons(&columns), columns })
     }
 }
 
@@ -57,24 +72,40 @@ impl Frame {
         store: &BlockingStore,
         buckets: Range<usize>,
         further: &[&str],
-        mut visit: impl FnMut(Block) -> Result<(), E>,
+        visit: impl FnMut(Block) -> Result<(), E>,
     ) -> Result<(), E> {
-        let wanted: Vec<&str> = fields::ALL.iter().map(|field| field.name).chain(further.iter().copied()).collect();
-        let mut reader = self.read(store, buckets.clone(), &wanted)?;
-        for _ in buckets {
-            let columns = reader.next_bucket()?;
-            visit(Block { persons: read_persons(&columns), columns })?;
-        }
-        Ok(())
+        self.for_each_partial_block(store, buckets, &with_fields(further), visit)
     }
 
-    /// One person and their signs. It reads one bucket.
-    pub fn find(&self, store: &BlockingStore, id: PersonId) -> Result<Option<(Person, SignSets)>, StoreError> {
+    /// The same blocks, for a caller that takes them in step with another frame's.
+    pub fn blocks<'a>(
+        &'a self,
+        store: &'a BlockingStore,
+        buckets: Range<usize>,
+        further: &[&str],
+    ) -> Result<FrameReader<'a>, StoreError> {
+        self.read(store, buckets, &with_fields(further))
+    }
+
+    /// The same with only some columns. A field that is not among them may be that of someone of whom nothing is known.
+    pub fn for_each_partial_block<E: From<StoreError>>(
+        &self,
+        store: &BlockingStore,
+        buckets: Range<usize>,
+        wanted: &[&str],
+        mut visit: impl FnMut(Block) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut reader = self.read(store, buckets.clone(), wanted)?;
+        buckets.into_iter().try_for_each(|_| visit(reader.next_block()?))
+    }
+
+    /// The block that holds one person, with every column, and their row in it.
+    pub fn find(&self, store: &BlockingStore, id: PersonId) -> Result<Option<(Block, usize)>, StoreError> {
         let bucket = Bucket::of(id).index();
         let mut found = None;
-        self.for_each_block(store, bucket..bucket + 1, &[PERSON_ID.name, SIGNS.name], |block| {
+        self.for_each_block(store, bucket..bucket + 1, &Vec::from_iter(self.columns()), |block| {
             let row = block.ids().iter().position(|known| known == id);
-            found = row.map(|row| (block.persons[row], block.signs().select(&[row])));
+            found = row.map(|row| (block, row));
             Ok::<(), StoreError>(())
         })?;
         Ok(found)

@@ -19,5 +19,6 @@ pub fn by_sex_and_age(caption: impl Into<String>, value: impl Fn(Group) -> Optio
 }
 
 pub fn capitalised(word: &str) -> String {
-    word[..1].to_uppercase() + &word[1..]
+    let mut letters = word.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }

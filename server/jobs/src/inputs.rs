@@ -62,14 +62,14 @@ pub fn optional_file(role: &str, file: &Option<v1::InputFile>) -> Result<Option<
 /// An input that either can supply. A job is given by its id.
 #[derive(Clone, Debug)]
 pub enum FileOrJob {
-    File(File),
+    File(Box<File>),
     Job(String),
 }
 
 impl FileOrJob {
     pub fn parse(role: &str, input: &Option<v1::FileOrJob>) -> Result<FileOrJob, Invalid> {
         match required(role, &required(role, input)?.source)? {
-            v1::file_or_job::Source::File(file) => parse_file(role, file).map(FileOrJob::File),
+            v1::file_or_job::Source::File(file) => parse_file(role, file).map(|file| FileOrJob::File(file.into())),
             v1::file_or_job::Source::Job(job) => Ok(FileOrJob::Job(job.clone())),
         }
     }

@@ -102,7 +102,7 @@ impl Ledger {
     /// Enters the account of a table that was read whole, and gives its content.
     pub fn record_whole<T>(&mut self, file: &File, Whole { content, rows, notes }: Whole<T>) -> T {
         let rows = RowAccount { read: rows, ..RowAccount::default() };
-        self.record(Entry { origin: Origin::File(file.clone()), rows, relatives: BTreeMap::new(), notes });
+        self.record(Entry { origin: Origin::File(file.clone().into()), rows, relatives: BTreeMap::new(), notes });
         content
     }
 
@@ -115,7 +115,7 @@ impl Ledger {
     pub fn files(&self) -> impl Iterator<Item = (&File, &Entry)> {
         self.entries
             .iter()
-            .filter_map(|entry| if let Origin::File(file) = &entry.origin { Some((file, entry)) } else { None })
+            .filter_map(|entry| if let Origin::File(file) = &entry.origin { Some((&**file, entry)) } else { None })
     }
 
     /// Reads a small table, unless it has faults.

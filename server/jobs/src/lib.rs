@@ -3,6 +3,7 @@
 //! A kind is one module in `kinds`, which implements `Kind`. The modules beside that folder are what kinds share.
 
 mod charts;
+mod counting;
 mod inputs;
 mod kind;
 mod kinds;
@@ -12,10 +13,12 @@ mod model;
 mod outcome;
 mod plan;
 mod population;
+mod protection;
 mod publish;
 mod ranking;
 mod register;
 pub mod request;
+mod years;
 
 use std::collections::BTreeSet;
 
@@ -28,7 +31,7 @@ use residex_proto::v1::{JobSpec, job_spec};
 use residex_queue::{Decision, Report, State, Work};
 
 /// The stages that any kind may run besides its own.
-const SHARED_STAGES: [&[Runner]; 2] = [residex_frame::STAGES, population::STAGES];
+const SHARED_STAGES: [&[Runner]; 3] = [residex_frame::STAGES, population::STAGES, counting::STAGES];
 
 fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
     match &spec.kind {

@@ -19,6 +19,9 @@ pub fn year_of(job: &Job) -> Option<i32> {
     job.submission.year.or_else(|| spec_of(job).ok()?.year())
 }
 
+/// The folder of the results that may be released.
+pub const RELEASE: &str = "release/";
+
 /// One file that can be downloaded.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ResultFile {
@@ -27,6 +30,12 @@ pub struct ResultFile {
     pub size: u64,
     pub hash: String,
     pub person_level: bool,
+}
+
+impl ResultFile {
+    pub fn is_for_release(&self) -> bool {
+        self.name.starts_with(RELEASE) && !self.person_level
+    }
 }
 
 /// All that a job gave.

@@ -14,10 +14,11 @@ pub fn flow_index(group: Group, direction: Direction) -> usize {
     2 * group.index() + direction as usize
 }
 
-/// The flow in which someone is an unregistered migrant with no override.
+/// The flow in which someone is an unregistered migrant with no override and no blocked address.
 #[inline]
 pub fn candidate(person: &Person) -> Option<Direction> {
-    if person.was_resident() == person.is_resident() || person.overridden != Override::None {
+    let is_settled = person.overridden != Override::None || person.facts.has(Facts::BLOCKED);
+    if person.was_resident() == person.is_resident() || is_settled {
         return None;
     }
     match Flows::of(person) {

@@ -36,6 +36,16 @@ impl Coordinates<'_> {
     pub fn along(self, dimension: usize) -> u32 {
         (self.position / cell_count(&self.sizes[dimension + 1..]) % u64::from(self.sizes[dimension])) as u32
     }
+
+    /// Writes its coordinate along each dimension.
+    #[inline]
+    pub fn fill(self, cell: &mut [u32]) {
+        let mut rest = self.position;
+        for (digit, &size) in cell.iter_mut().zip(self.sizes).rev() {
+            *digit = (rest % u64::from(size)) as u32;
+            rest /= u64::from(size);
+        }
+    }
 }
 
 fn cell_count(sizes: &[u32]) -> u64 {
@@ -43,8 +53,33 @@ fn cell_count(sizes: &[u32]) -> u64 {
 }
 
 impl<M: Measure> Cube<M> {
+    pub fn empty(sizes: &[u32]) -> Cube<M> {
+        Cube { sizes: sizes.to_vec(), positions: Vec::new(), measures: Vec::new() }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (Coordinates<'_>, M)> {
         self.range(0..self.positions.len())
+    }
+
+    /// The cells that differ only in the last dimension: where the first stands, and each one's place along that.
+    pub fn lines(&self) -> impl Iterator<Item = (Coordinates<'_>, impl Iterator<Item = (u32, M)>)> {
+        let length = self.sizes.last().copied().map_or(1, u64::from);
+        let mut start = 0;
+        self.positions.chunk_by(move |a, b| length > 1 && a / length == b / length).map(move |line| {
+            let measures = self.measures[start..].iter().copied();
+            start += line.len();
+            let along = line.iter().map(move |position| (position % length) as u32);
+            (Coordinates { sizes: &self.sizes, position: line[0] }, along.zip(measures))
+        })
+    }
+
+    pub fn sizes(&self) -> &[u32] {
+        &self.sizes
+    }
+
+    /// How many cells are not empty.
+    pub fn filled(&self) -> usize {
+        self.positions.len()
     }
 
     /// The cells that have one value in the first dimension.
@@ -62,6 +97,31 @@ impl<M: Measure> Cube<M> {
     pub fn regrouped<const N: usize>(&self, sizes: [u32; N], new_cell: impl Fn(Coordinates) -> [u32; N]) -> Cube<M> {
         let mut counter = Counter::new(&sizes);
         self.iter().for_each(|(cell, measure)| counter.add(&new_cell(cell), measure));
+        counter.finish()
+    }
+
+    /// With the sums over every choice of its first dimensions. Each of those gains a value, 0, for all its others.
+    /// `None` if that fills more than `most` cells.
+    pub fn with_margins(&self, dimensions: usize, most: usize) -> Option<Cube<M>> {
+        let mut sizes = self.sizes.clone();
+        sizes[..dimensions].iter_mut().for_each(|size| *size += 1);
+        let mut whole = self.recoded(&sizes, |cell| cell[..dimensions].iter_mut().for_each(|value| *value += 1));
+        for dimension in 0..dimensions {
+            let margin = whole.recoded(&sizes, |cell| cell[dimension] = 0);
+            (whole.filled() + margin.filled() <= most).then(|| whole.merge(&margin))?;
+        }
+        Some(whole)
+    }
+
+    /// `change` turns each cell into its new one.
+    fn recoded(&self, sizes: &[u32], change: impl Fn(&mut [u32])) -> Cube<M> {
+        let mut counter = Counter::new(sizes);
+        let mut cell = vec![0; sizes.len()];
+        for (coordinates, measure) in self.iter() {
+            coordinates.fill(&mut cell);
+            change(&mut cell);
+            counter.add(&cell, measure);
+        }
         counter.finish()
     }
 
@@ -117,7 +177,7 @@ impl<M: Measure> Counter<M> {
         let cells = sizes.iter().try_fold(1_u64, |cells, &size| cells.checked_mul(size.into()));
         let cells = cells.expect("a cube has fewer than 2^64 cells");
         Counter {
-            cube: Cube { sizes: sizes.to_vec(), positions: Vec::new(), measures: Vec::new() },
+            cube: Cube::empty(sizes),
             dense: vec![M::default(); if cells <= MOST_DENSE_CELLS { cells as usize } else { 0 }],
             gathered: Vec::new(),
         }
@@ -128,6 +188,12 @@ impl<M: Measure> Counter<M> {
     pub fn add(&mut self, cell: &[u32], measure: M) {
         let digits = cell.iter().zip(&self.cube.sizes[..cell.len()]);
         let position = digits.fold(0, |position, (&digit, &size)| position * u64::from(size) + u64::from(digit));
+        self.add_at(position, measure);
+    }
+
+    /// The same for a cell whose coordinates are the digits of one number, the first being the most significant.
+    #[inline(always)]
+    pub fn add_at(&mut self, position: u64, measure: M) {
         match self.dense.get_mut(position as usize) {
             Some(held) => *held += measure,
             None => self.gather(position, measure),
@@ -188,5 +254,22 @@ mod tests {
             let margin = cube.regrouped([sizes[0]], |cell| [cell.along(0)]);
             assert_eq!(margin.slice(last).map(|(_, count)| count).collect::<Vec<_>>(), [plain.values().sum::<u32>()]);
         }
+    }
+
+    #[test]
+    fn every_margin_is_the_sum_of_its_parts() {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut counter = Counter::new(&[5, 7, 3]);
+        let mut plain = BTreeMap::<[u32; 3], u32>::new();
+        for _ in 0..60 {
+            let [a, b, measure] = [5, 7, 3].map(|size| random.random_range(0..size));
+            counter.add(&[a, b, measure], 1);
+            for cell in [[a + 1, b + 1], [a + 1, 0], [0, b + 1], [0, 0]] {
+                *plain.entry([cell[0], cell[1], measure]).or_default() += 1;
+            }
+        }
+        let cube = counter.finish();
+        assert_eq!(cube.with_margins(2, plain.len() - 1), None);
+        assert_eq!(listed(cube.with_margins(2, plain.len()).unwrap().iter()), Vec::from_iter(plain));
     }
 }

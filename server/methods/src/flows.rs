@@ -1,6 +1,25 @@
 //! How one person enters and leaves the population during the year.
 
-use crate::{Facts, Person, Place};
+use serde::{Deserialize, Serialize};
+
+use crate::{Facts, Override, Person, Place, Reset};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Direction {
+    Emigration = 0,
+    Immigration = 1,
+}
+
+impl Direction {
+    pub const BOTH: [Direction; 2] = [Direction::Emigration, Direction::Immigration];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Direction::Emigration => "emigration",
+            Direction::Immigration => "immigration",
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Migration {
@@ -35,10 +54,24 @@ impl Flows {
         });
         Flows { birth, death, immigration, emigration }
     }
+
+    /// Nobody is both an immigrant and an emigrant.
+    #[inline]
+    pub fn migration(self) -> Option<(Direction, Migration)> {
+        let arrival = self.immigration.map(|migration| (Direction::Immigration, migration));
+        arrival.or(self.emigration.map(|migration| (Direction::Emigration, migration)))
+    }
 }
 
 /// The place that a person's death or emigration belongs to.
 #[inline]
 pub fn place_of_exit(person: &Person) -> Place {
     if person.was_resident() { person.start_place } else { person.end_place }
+}
+
+/// Whether someone is a newborn of whom nothing firmer than a score is known, so that the mother's status can stand in.
+pub fn may_follow_mother(person: &Person) -> bool {
+    let is_known_to_be_away =
+        person.reset == Reset::Emigration || person.facts.has(Facts::OUTSIDE_FRAME | Facts::BLOCKED);
+    Flows::of(person).birth && !person.died() && person.overridden == Override::None && !is_known_to_be_away
 }

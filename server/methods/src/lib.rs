@@ -3,6 +3,7 @@
 //! Everything that is summed across persons is a whole number, so partial results merge exactly and no figure
 //! depends on row order, shard count or processor.
 
+mod apportion;
 mod balance;
 pub mod calibration;
 pub mod checks;
@@ -12,6 +13,7 @@ mod decimal;
 pub mod evaluation;
 pub mod family;
 pub mod flows;
+pub mod imputation;
 pub mod index;
 pub mod life;
 pub mod logit;
@@ -23,6 +25,7 @@ mod rank;
 mod signs;
 pub mod tally;
 
+pub use apportion::apportion;
 pub use date::Date;
 pub use decimal::{Score, Weight};
 pub use person::{Event, Facts, Group, Override, Person, Reset, Sex, Status, YearEvents, id_hash};

@@ -108,6 +108,10 @@ impl Facts {
     pub const OUTSIDE_FRAME: Facts = Facts(1 << 9);
     /// Calibration changed this person's status.
     pub const CALIBRATED: Facts = Facts(1 << 10);
+    /// Lives at a blocked address, and is not a national.
+    pub const BLOCKED: Facts = Facts(1 << 11);
+    /// A newborn whose status was changed to the mother's.
+    pub const AS_MOTHER: Facts = Facts(1 << 12);
 
     #[inline]
     pub fn has(self, fact: Facts) -> bool {
@@ -238,10 +242,11 @@ impl Person {
         }
     }
 
-    /// Takes a method's verdict, unless an override or death beats it.
+    /// Takes a method's verdict, unless a blocked address, an override or death beats it.
     #[inline]
     pub fn conclude(&mut self, score: Score, status: Status) {
         (self.score, self.status) = match self.overridden {
+            Override::None if self.facts.has(Facts::BLOCKED) => (score, Status::NonResident),
             Override::None => (score, status),
             Override::Resident => (Score::ONE, Status::Resident),
             Override::NonResident => (Score::ZERO, Status::NonResident),

@@ -24,17 +24,20 @@ impl Place {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+/// The kind of a place. It is stored in runs' records, and must stay readable.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Settlement {
     Rural,
     Urban,
+    Other(Box<str>),
 }
 
 impl Settlement {
-    pub fn name(self) -> &'static str {
+    pub fn name(&self) -> &str {
         match self {
             Settlement::Rural => "rural",
             Settlement::Urban => "urban",
+            Settlement::Other(label) => label,
         }
     }
 }

@@ -50,6 +50,8 @@ pub struct Tally {
     /// Residents at the start who are missing from `persons`, with no death or emigration event.
     pub vanished: u64,
     pub on_hold: u64,
+    /// Those who are both a birth and an emigration.
+    pub newborn_emigrants: u64,
     /// The living, by score.
     pub scores: Vec<u64>,
 }
@@ -70,6 +72,7 @@ pub struct OpenTally {
     moves: Counter<u32>,
     vanished: u64,
     on_hold: u64,
+    newborn_emigrants: u64,
     scores: Vec<u64>,
 }
 
@@ -85,6 +88,7 @@ impl OpenTally {
             moves: Counter::new(&[places as u32; 2]),
             vanished: 0,
             on_hold: 0,
+            newborn_emigrants: 0,
             scores: vec![0; SCORE_BINS + 1],
         }
     }
@@ -125,6 +129,7 @@ impl OpenTally {
         let exit = place_of_exit(person);
         let of_group = &mut self.by_group[group.index()];
         if flows.birth {
+            self.newborn_emigrants += u64::from(flows.emigration.is_some());
             of_group.births += 1;
             self.by_place[entry].births += 1;
         }
@@ -144,9 +149,33 @@ impl OpenTally {
     }
 
     pub fn finish(self) -> Tally {
-        let OpenTally { year, by_group, by_place, start, end, deaths, moves, vanished, on_hold, scores } = self;
+        let OpenTally {
+            year,
+            by_group,
+            by_place,
+            start,
+            end,
+            deaths,
+            moves,
+            vanished,
+            on_hold,
+            newborn_emigrants,
+            scores,
+        } = self;
         let [start, end, deaths] = [start, end, deaths].map(|counter| Cells(counter.finish()));
-        Tally { year, by_group, by_place, start, end, deaths, moves: moves.finish(), vanished, on_hold, scores }
+        Tally {
+            year,
+            by_group,
+            by_place,
+            start,
+            end,
+            deaths,
+            moves: moves.finish(),
+            vanished,
+            on_hold,
+            newborn_emigrants,
+            scores,
+        }
     }
 }
 
@@ -164,6 +193,7 @@ impl Tally {
         self.moves.merge(&other.moves);
         self.vanished += other.vanished;
         self.on_hold += other.on_hold;
+        self.newborn_emigrants += other.newborn_emigrants;
         self.scores.iter_mut().zip(&other.scores).for_each(|(sum, part)| *sum += part);
     }
 

@@ -102,6 +102,12 @@ impl Schedule {
         Ok(Some(last.map_or(first, |last| first.max(last.timestamp().as_millisecond() as Millis))))
     }
 
+    /// Whether it has been due for longer than a firing usually takes.
+    pub fn is_overdue(&self, now: Millis) -> bool {
+        const USUAL_DELAY: Millis = 3000;
+        !self.paused && self.next.is_some_and(|next| next + USUAL_DELAY < now)
+    }
+
     /// The calendar year of a time, in the schedule's zone.
     pub fn year_at(&self, time: Millis) -> Result<i32, QueueError> {
         Ok(self.local(time)?.year().into())

@@ -15,7 +15,7 @@ enum Rule {
     Needs(Role),
 }
 
-/// The least that a call needs. A handler asks for more when person-level data is involved.
+/// The least that a call needs. A handler asks for more when exact figures or person-level data are involved.
 fn rule(path: &str) -> Option<Rule> {
     Some(Rule::Needs(match path.strip_prefix('/')?.split_once('/')? {
         ("grpc.health.v1.Health", "Check" | "Watch") => return Some(Rule::Open),
@@ -23,9 +23,8 @@ fn rule(path: &str) -> Option<Rule> {
             "grpc.reflection.v1.ServerReflection" | "grpc.reflection.v1alpha.ServerReflection",
             "ServerReflectionInfo",
         )
-        | ("residex.v1.JobService", "GetJob" | "ListJobs" | "WatchJob" | "DownloadResult")
-        | ("residex.v1.StatusService", "GetStatus")
-        | ("residex.v1.ScheduleService", "ListSchedules") => Role::Reader,
+        | ("residex.v1.JobService", "GetJob" | "ListJobs" | "WatchJob" | "DownloadResult") => Role::Viewer,
+        ("residex.v1.StatusService", "GetStatus") | ("residex.v1.ScheduleService", "ListSchedules") => Role::Reader,
         ("residex.v1.FileService", "CheckFile" | "UploadFile" | "UploadInParts" | "UploadPart")
         | ("residex.v1.JobService", "SubmitJob" | "CancelJob" | "RetryJob")
         | ("residex.v1.ScheduleService", "TriggerSchedule") => Role::Submitter,

@@ -14,7 +14,9 @@ use tonic::{Request, Status};
 /// Each role may do all that those before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Role {
-    /// See jobs and schedules, and read aggregate results
+    /// See jobs without their figures, and download what is protected for release
+    Viewer,
+    /// Also see figures and schedules, and read aggregate results
     Reader,
     /// Also upload files, and start, cancel and retry jobs
     Submitter,
@@ -25,6 +27,7 @@ pub enum Role {
 impl Role {
     pub fn name(self) -> &'static str {
         match self {
+            Role::Viewer => "viewer",
             Role::Reader => "reader",
             Role::Submitter => "submitter",
             Role::Admin => "admin",
@@ -50,6 +53,10 @@ impl Caller {
 
     pub fn is_admin(&self) -> bool {
         self.role == Role::Admin
+    }
+
+    pub fn is_viewer(&self) -> bool {
+        self.role == Role::Viewer
     }
 
     pub fn of<T>(request: &Request<T>) -> Result<Caller, Status> {

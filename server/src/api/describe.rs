@@ -65,6 +65,7 @@ impl<'a> Describer<'a> {
                 None => self.locks.insert(self.node.locks().await?),
             };
             described.locked = locks.contains(&keys::lock(&described.name));
+            self.node.make_name_durable(job).await;
         }
         if !job.has_ended() {
             let (workers, now) = match &self.workers {
@@ -142,6 +143,7 @@ fn record(job: &Job) -> Result<v1::Job, Refusal> {
 
 fn outcome(outcome: Outcome) -> v1::Outcome {
     let file = |file: residex_jobs::ResultFile| v1::ResultFile {
+        for_release: file.is_for_release(),
         name: file.name,
         size: file.size,
         hash: file.hash,

@@ -55,6 +55,7 @@ impl FileService for Api {
         let caller = Caller::of(&request)?;
         let _room = self.open_stream()?;
         let upload = async {
+            self.node.store.check_present().await?;
             let upload = self.receive_file(request.into_inner()).await?.publish(&self.node.store).await?;
             self.note_upload(&caller, &upload).await?;
             Ok(UploadFileResponse { hash: upload.hash, size: upload.size })
@@ -67,7 +68,11 @@ impl FileService for Api {
         request: Request<Streaming<UploadInPartsRequest>>,
     ) -> Result<Response<Self::UploadInPartsStream>, Status> {
         let caller = Caller::of(&request)?;
-        answer(async { self.lead_upload(caller, request.into_inner()) }).await
+        answer(async {
+            self.node.store.check_present().await?;
+            self.lead_upload(caller, request.into_inner())
+        })
+        .await
     }
 
     async fn upload_part(

@@ -46,15 +46,22 @@ impl Api {
             let api = self.clone();
             let span = tracing::info_span!("firing", schedule = name);
             let firing = async move {
-                if let Some(Err(Refusal(status))) = api.node.stopping.run_until_cancelled(api.fire_if_due(&name)).await
-                {
-                    tracing::warn!(schedule = name, cause = status.message(), "a schedule waits to fire");
-                }
+                let fired = api.node.stopping.run_until_cancelled(api.fire_if_due(&name)).await;
+                api.note_hindrance(&name, fired.and_then(Result::err));
                 api.firing.lock().unwrap_or_else(PoisonError::into_inner).remove(&name);
             };
             tokio::spawn(firing.instrument(span));
         }
         Ok(())
+    }
+
+    /// A cause is logged once, however often the schedule is tried.
+    fn note_hindrance(&self, name: &str, hindrance: Option<Refusal>) {
+        let mut known = self.hindrances.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(Refusal(status)) = hindrance else { return drop(known.remove(name)) };
+        if known.insert(name.to_owned(), status.message().to_owned()).is_none_or(|before| before != status.message()) {
+            tracing::warn!(schedule = name, cause = status.message(), "a schedule waits to fire");
+        }
     }
 
     async fn fire_if_due(&self, name: &str) -> Result<(), Refusal> {

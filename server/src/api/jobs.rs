@@ -40,18 +40,21 @@ impl JobService for Api {
 
     async fn get_job(&self, request: Request<GetJobRequest>) -> Result<Response<GetJobResponse>, Status> {
         answer(async {
-            Ok(GetJobResponse { job: Some(self.describe(&self.find(&request.get_ref().job).await?).await?) })
+            let job = self.describe(&self.find(&request.get_ref().job).await?).await?;
+            Ok(GetJobResponse { job: Some(Caller::of(&request)?.view_of(job)) })
         })
         .await
     }
 
     async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Result<Response<ListJobsResponse>, Status> {
-        answer(self.list(request.into_inner())).await
+        let caller = Caller::of(&request)?;
+        answer(self.list(&caller, request.into_inner())).await
     }
 
     async fn watch_job(&self, request: Request<WatchJobRequest>) -> Result<Response<Self::WatchJobStream>, Status> {
+        let caller = Caller::of(&request)?;
         let WatchJobRequest { job, after_event } = request.into_inner();
-        answer(async { Ok(self.watch(self.find(&job).await?.id(), after_event)?) }).await
+        answer(async { Ok(self.watch(caller, self.find(&job).await?.id(), after_event)?) }).await
     }
 
     async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Result<Response<CancelJobResponse>, Status> {
@@ -127,6 +130,9 @@ impl JobService for Api {
         let (caller, DownloadResultRequest { job, name }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
             let (id, outcome) = self.outcome(&job).await?;
+            if !outcome.files.iter().any(|file| file.name == name && file.is_for_release()) {
+                caller.require(Role::Reader, "reading what is not in release/")?;
+            }
             let absent = || Status::not_found(format!("job {id} has no result of that name"));
             let file = outcome.files.into_iter().find(|file| file.name == name).ok_or_else(absent)?;
             if file.person_level {

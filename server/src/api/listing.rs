@@ -8,6 +8,7 @@ use residex_queue::Job;
 use super::Api;
 use super::describe::{self, Describer};
 use super::status::Refusal;
+use crate::access::Caller;
 
 const DEFAULT_PAGE: u32 = 50;
 const LONGEST_PAGE: u32 = 200;
@@ -45,7 +46,7 @@ fn is_wanted(job: &Job, filter: &ListJobsRequest) -> bool {
 }
 
 impl Api {
-    pub(super) async fn list(&self, request: ListJobsRequest) -> Result<ListJobsResponse, Refusal> {
+    pub(super) async fn list(&self, caller: &Caller, request: ListJobsRequest) -> Result<ListJobsResponse, Refusal> {
         let size = if request.page_size == 0 { DEFAULT_PAGE } else { request.page_size.min(LONGEST_PAGE) } as usize;
         let before = Some(&request.page_token).filter(|token| !token.is_empty()).map(|token| token.parse()).transpose();
         let before = before.map_err(|_| Invalid::new("page_token", "must come from an earlier page"))?;
@@ -72,7 +73,7 @@ impl Api {
             }
             last = job.id().to_string();
             if is_wanted(&job, &request) {
-                page.jobs.push(describer.describe(&job).await?);
+                page.jobs.push(caller.view_of(describer.describe(&job).await?));
             }
         }
         Ok(page)

@@ -15,8 +15,9 @@ mod streams;
 mod submit;
 mod upkeep;
 mod uploads;
+mod viewer;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -63,6 +64,8 @@ struct Api {
     is_serving: Arc<Mutex<Option<bool>>>,
     /// The schedules that this process is firing.
     firing: Arc<Mutex<BTreeSet<String>>>,
+    /// Why each that is due could not fire when this process last tried.
+    hindrances: Arc<Mutex<BTreeMap<String, String>>>,
     /// Room for uploads, downloads and watches.
     streams: Arc<Semaphore>,
     /// The uploads, downloads and submissions that a shutdown waits for.
@@ -117,6 +120,7 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
         health,
         is_serving: Arc::default(),
         firing: Arc::default(),
+        hindrances: Arc::default(),
         streams,
         calls: TaskTracker::new(),
     };

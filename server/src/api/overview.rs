@@ -1,5 +1,6 @@
 //! What an operator sees of the whole service.
 
+use std::sync::PoisonError;
 use std::time::Duration;
 
 use residex_engine::METHOD_VERSION;
@@ -48,11 +49,24 @@ impl Api {
             .iter()
             .map(|&(priority, tasks)| v1::QueueDepth { priority: describe::priority(priority).into(), tasks });
         let mut refused_schedules = Vec::new();
+        let mut overdue_schedules = Vec::new();
         for schedule in node.queue.schedules().await? {
+            if schedule.is_overdue(now) {
+                let cause = self.hindrances.lock().unwrap_or_else(PoisonError::into_inner).get(&schedule.name).cloned();
+                let cause = cause.unwrap_or_else(|| "its inbox files are being copied".into());
+                overdue_schedules.push(v1::OverdueSchedule {
+                    name: schedule.name.clone(),
+                    due_time: schedule.next.map(describe::time),
+                    cause,
+                });
+            }
             if matches!(schedule.last, Some((_, Firing::Refused(_)))) {
                 refused_schedules.push(self.describe_schedule(schedule).await?);
             }
         }
+        // A store that does not answer is told of above.
+        let store_bytes =
+            node.store_bytes(SIZE_AGE).await.or_else(|error| not_ready.as_ref().map(|_| 0).ok_or(error))?;
         Ok(GetStatusResponse {
             version: env!("CARGO_PKG_VERSION").into(),
             method_version: METHOD_VERSION,
@@ -61,8 +75,9 @@ impl Api {
             queue: lanes.collect(),
             oldest_task_age: backlog.oldest_age.map(describe::duration),
             active_jobs: node.queue.backend().count(Table::Active).await?,
-            store_bytes: node.store_bytes(SIZE_AGE).await?,
+            store_bytes,
             refused_schedules,
+            overdue_schedules,
         })
     }
 }

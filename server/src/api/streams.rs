@@ -4,13 +4,14 @@ use std::time::{Duration, Instant};
 
 use residex_proto::CHUNK_BYTES;
 use residex_proto::v1::{DownloadResultResponse, WatchJobResponse};
-use residex_queue::{Job, JobId};
+use residex_queue::JobId;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::status::Refusal;
 use super::{Api, describe};
+use crate::access::Caller;
 use residex_engine::store::StoreError;
 use residex_jobs::ResultFile;
 
@@ -52,15 +53,21 @@ where
 }
 
 impl Api {
-    pub(super) fn watch(&self, id: JobId, after: u64) -> Result<Stream<WatchJobResponse>, Status> {
+    pub(super) fn watch(&self, caller: Caller, id: JobId, after: u64) -> Result<Stream<WatchJobResponse>, Status> {
         let api = self.clone();
         stream(self, |sender| async move {
-            let watched = api.node.stopping.run_until_cancelled(api.follow(id, after, &sender)).await;
+            let watched = api.node.stopping.run_until_cancelled(api.follow(&caller, id, after, &sender)).await;
             watched.unwrap_or_else(|| Err(Status::unavailable("the server is shutting down").into()))
         })
     }
 
-    async fn follow(&self, id: JobId, mut after: u64, sender: &Sender<WatchJobResponse>) -> Result<(), Refusal> {
+    async fn follow(
+        &self,
+        caller: &Caller,
+        id: JobId,
+        mut after: u64,
+        sender: &Sender<WatchJobResponse>,
+    ) -> Result<(), Refusal> {
         let mut deserted = false;
         let mut last_sent: Option<Instant> = None;
         loop {
@@ -85,25 +92,14 @@ impl Api {
             for event in events {
                 after = event.number;
                 last_sent = Some(Instant::now());
-                sender.send(describe::event(event)).await?;
+                sender.send(caller.view_of_event(describe::event(event))).await?;
             }
             if job.has_ended() && caught_up {
-                self.make_name_durable(&job).await;
-                let ended = Some(self.describe(&job).await?);
+                let ended = Some(caller.view_of(self.describe(&job).await?));
                 return sender
                     .send(WatchJobResponse { event_number: job.events, ended, ..WatchJobResponse::default() })
                     .await;
             }
-        }
-    }
-
-    /// A caller who hears that a job has its name must find it so after a failover, even if no worker has closed the job.
-    async fn make_name_durable(&self, job: &Job) {
-        let is_at_risk = job.named_at().is_some() && self.node.queue.backend().is_shared();
-        let archived =
-            async { if self.node.was_settled_earlier(job).await? { Ok(()) } else { self.node.archive(job).await } };
-        if is_at_risk && let Err(error) = archived.await {
-            tracing::warn!(%error, job = %job.id(), "the job's name is not in the store yet");
         }
     }
 

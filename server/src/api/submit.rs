@@ -169,6 +169,7 @@ impl Api {
     /// Everything short of queueing the job.
     pub(super) async fn prepare(&self, caller: &Caller, request: SubmitJobRequest) -> Result<Submission, Refusal> {
         let submission = self.check(&request)?;
+        self.node.store.check_present().await?;
         let mut spec = request.spec.unwrap_or_default();
         let names = names(&spec, &submission.name)?;
         self.check_locks(caller, &names).await?;

@@ -10,6 +10,9 @@ use super::jobs::{is_deleted, stored_job};
 use super::{from_json, load};
 use crate::node::{Node, NodeError};
 
+/// After this long a worker has surely closed a job, so a list of old ones need not ask the store.
+const CLOSED_WITHIN: Millis = 24 * 3_600_000;
+
 /// It stays when its job is deleted, so that an older queue cannot give the name back to an earlier holder.
 #[derive(Serialize, Deserialize)]
 struct StoredName {
@@ -79,8 +82,28 @@ impl Node {
         Ok(())
     }
 
+    /// A caller who hears that a job has its name must find it so after a failover, even if no worker has closed the job.
+    pub async fn make_name_durable(&self, job: &Job) {
+        let Some((name, at)) = job.submission.name.as_ref().zip(job.named_at()) else { return };
+        let archived = async {
+            if !self.queue.backend().is_shared() || self.queue.backend().now().await? > at + CLOSED_WITHIN {
+                return Ok(());
+            }
+            let stored = load::<StoredName>(&self.store, &keys::name(&name.text), from_json).await?;
+            if stored.is_some_and(|stored| stored.job == job.id()) || self.was_settled_earlier(job).await? {
+                return Ok(());
+            }
+            self.archive(job).await
+        };
+        if let Err(error) = archived.await {
+            tracing::warn!(%error, job = %job.id(), "the job's name is not in the store yet");
+        }
+    }
+
+    /// A lock that is missing counts only while the store itself is not.
     pub async fn is_locked(&self, name: &str) -> Result<bool, StoreError> {
-        Ok(optional(self.store.head(&keys::lock(name)).await)?.is_some())
+        let is_locked = optional(self.store.head(&keys::lock(name)).await)?.is_some();
+        self.store.check_present().await.map(|()| is_locked)
     }
 
     /// The [key](keys::lock) of every lock.

@@ -97,6 +97,17 @@ pub fn municipalities() -> Vec<Municipality> {
     (101..).zip(lines).filter_map(parse).collect()
 }
 
+/// A county's region at level 3 of NUTS 2013.
+pub fn region(county: &str) -> &'static str {
+    match county {
+        "Harju" => "EE001",
+        "Hiiu" | "Lääne" | "Pärnu" | "Saare" => "EE004",
+        "Järva" | "Lääne-Viru" | "Rapla" => "EE006",
+        "Ida-Viru" => "EE007",
+        _ => "EE008",
+    }
+}
+
 /// The yearly chance of dying.
 pub fn mortality(sex: Sex, age: i32) -> f64 {
     match sex {

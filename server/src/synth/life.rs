@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use residex_methods::{Date, Sex};
 
 use super::country::{self, Municipality};
+use super::origins::{NATIONAL, Origin, Origins};
 
 /// The year of the baseline, and the first that is lived through.
 pub const FIRST_YEAR: i32 = 2015;
@@ -30,6 +31,7 @@ pub struct Inhabitant {
     /// Some persons have no address in the register.
     pub addressed: bool,
     pub census_place: Option<usize>,
+    pub origin: Origin,
 }
 
 /// What happened to someone in one year.
@@ -44,6 +46,7 @@ pub struct Year {
 
 pub struct Simulation {
     pub random: ChaCha8Rng,
+    pub origins: Origins,
     /// Running sums, to draw from.
     places: Vec<f64>,
     cohorts: Vec<f64>,
@@ -74,6 +77,7 @@ impl Simulation {
         let men = (0..21).map(|group| if group < 4 { 0.0 } else { country::MEN[group] - husbands(group) });
         Simulation {
             random: ChaCha8Rng::seed_from_u64(seed),
+            origins: Origins::new(seed),
             places: running_sums(municipalities.iter().map(|place| place.persons)),
             cohorts: running_sums(women.chain(men)),
             persons: 0,
@@ -115,13 +119,15 @@ impl Simulation {
             home,
             addressed: self.chance(0.988),
             census_place: (born <= 2011 && self.chance(0.75)).then_some(home.place),
+            origin: self.origins.of_adult(),
         }
     }
 
     fn child(&mut self, mother: &Inhabitant, born: i32) -> Inhabitant {
         let sex = if self.chance(0.514) { Sex::Male } else { Sex::Female };
         let relatives = [Some(mother.id), mother.relatives[2], None];
-        Inhabitant { relatives, ..self.person(sex, born, mother.home, mother.present) }
+        let origin = Origin { country_of_birth: NATIONAL, ..mother.origin };
+        Inhabitant { relatives, origin, ..self.person(sex, born, mother.home, mother.present) }
     }
 
     /// A household at the baseline: an adult, and with a woman perhaps a husband and children.
@@ -179,6 +185,7 @@ impl Simulation {
         let (age, mut lived) = (year - person.birth.year(), Year::default());
         let (mobility, was_present) = (country::mobility(age), person.present);
         let day = self.day_in(year).max(person.birth);
+        self.origins.naturalise(&mut person.origin);
         if age == 0 {
             lived.events.push(("birth", person.birth));
         }

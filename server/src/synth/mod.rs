@@ -2,6 +2,7 @@
 
 mod country;
 mod life;
+mod origins;
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -13,6 +14,7 @@ use clap::Args;
 use country::{Municipality, PARTNERS, Register};
 pub use life::FIRST_YEAR;
 use life::{Inhabitant, Simulation};
+use origins::Origins;
 use rand::RngExt;
 
 #[derive(Args, Clone, Debug)]
@@ -104,10 +106,10 @@ impl Writer {
             let tables = [
                 table(
                     "persons.csv",
-                    "person_id,sex,birth_date,registered,place,census_place,mother_id,father_id,spouse_id,address",
+                    "person_id,sex,birth_date,registered,place,census_place,mother_id,father_id,spouse_id,address,citizenship,country_of_birth",
                 )?,
                 table("signs.csv", "person_id,sign")?,
-                table("events.csv", "person_id,event,date")?,
+                table("events.csv", "person_id,event,date,country")?,
                 table("overrides.csv", "person_id,status")?,
                 table("truth.csv", "person_id,resident")?,
             ];
@@ -118,7 +120,11 @@ impl Writer {
             simulation: Simulation::new(options.seed, &municipalities),
             municipalities,
             registers: country::registers(options.signs.into()),
-            baseline: table(&options.folder, "baseline.csv", "person_id,sex,birth_date,registered,place,score")?,
+            baseline: table(
+                &options.folder,
+                "baseline.csv",
+                "person_id,sex,birth_date,registered,place,score,citizenship,country_of_birth",
+            )?,
             years: (1..=options.years).map(|offset| year_files(FIRST_YEAR + offset)).collect::<io::Result<_>>()?,
         })
     }
@@ -151,11 +157,13 @@ impl Writer {
         let score = u8::from(person.present && self.simulation.chance(0.995));
         writeln!(
             self.baseline,
-            "{},{},{},{},{place},{score}",
+            "{},{},{},{},{place},{score},{},{}",
             person.id,
             person.sex.name(),
             person.birth,
-            u8::from(person.registered)
+            u8::from(person.registered),
+            person.origin.citizenship,
+            person.origin.country_of_birth
         )
     }
 
@@ -170,8 +178,8 @@ impl Writer {
             .map(|at| Cell(at.map(|at| &self.municipalities[at].code)));
         let ([mother, father, spouse], address) = (person.relatives.map(Cell), Cell(home.map(|home| home.address)));
         let (sex, birth, registered) = (person.sex.name(), person.birth, u8::from(person.registered));
-        writeln!(persons, "{id},{sex},{birth},{registered},{place},{census},{mother},{father},{spouse},{address}")?;
-        lived.events.iter().try_for_each(|(event, date)| writeln!(events, "{id},{event},{date}"))?;
+        write!(persons, "{id},{sex},{birth},{registered},{place},{census},{mother},{father},{spouse},{address}")?;
+        writeln!(persons, ",{},{}", person.origin.citizenship, person.origin.country_of_birth)?;
 
         // Some residents hardly touch any register.
         let activity = if simulation.chance(0.04) { 0.15 } else { 1.0 };
@@ -189,21 +197,31 @@ impl Writer {
         truth.population += u64::from(person.present);
         truth.immigration += u64::from(lived.immigrated);
         truth.emigration += u64::from(lived.emigrated);
+        let mut partner = None;
         if lived.emigrated {
             let mut drawn: f64 = simulation.random.random();
-            let destination = PARTNERS.iter().position(|(_, share)| {
+            partner = PARTNERS.iter().position(|(_, share)| {
                 drawn -= share;
                 drawn < 0.0
             });
-            destination.into_iter().for_each(|partner| arrivals[partner] += 1);
+            partner.into_iter().for_each(|partner| arrivals[partner] += 1);
+        }
+        let origins = &mut simulation.origins;
+        for (event, date) in &lived.events {
+            let other_end = |origins: &mut Origins| {
+                partner.map_or_else(|| origins.other_end(person.origin, lived.immigrated), |at| PARTNERS[at].0)
+            };
+            let country = (event.ends_with("migration") && origins.is_recorded()).then(|| other_end(origins));
+            writeln!(events, "{id},{event},{date},{}", Cell(country))?;
         }
         Ok(())
     }
 
     fn write_aggregates(&self, folder: &Path) -> io::Result<()> {
-        let mut places = table(folder, "places.csv", "place,name,county,settlement")?;
+        let mut places = table(folder, "places.csv", "place,name,county,settlement,nuts3")?;
         for Municipality { code, name, county, .. } in &self.municipalities {
-            writeln!(places, "{code},{name},{county},{}", if name.contains("rural") { "rural" } else { "urban" })?;
+            let settlement = if name.contains("rural") { "rural" } else { "urban" };
+            writeln!(places, "{code},{name},{county},{settlement},{}", country::region(county))?;
         }
         let mut mirror = table(folder, "mirror.csv", "country,year,value")?;
         let mut totals = table(folder, "true-totals.csv", "year,population,immigration,emigration")?;

@@ -46,6 +46,7 @@ async fn attempt(node: &Node, lease: &Lease, abandoned: CancellationToken) -> Re
     if !node.confirm_store().await? {
         return Ok(Report::Released);
     }
+    node.store.check_present().await?;
     if work == Work::Close {
         return node.close(&lease.job).await.map(|()| Report::Closed);
     }

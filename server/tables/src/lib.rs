@@ -8,6 +8,7 @@
 //!
 //! No error quotes a cell of a person-level table, since a shifted column could hold an id.
 
+pub mod addresses;
 pub mod aggregate;
 pub mod cell;
 mod columns;
@@ -19,6 +20,7 @@ mod options;
 pub mod page;
 mod person_id;
 pub mod places;
+pub mod recode;
 pub mod register;
 mod row;
 mod selection;
@@ -26,5 +28,5 @@ pub mod weights;
 pub mod write;
 
 pub use fault::{Fault, Faults, Flaw, ReadError};
-pub use options::{Limits, ReadOptions};
+pub use options::{Limits, ReadOptions, Wanted};
 pub use person_id::{IdSlice, IdVec, PersonId};

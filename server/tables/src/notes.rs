@@ -78,7 +78,7 @@ pub(crate) fn shown(name: &str) -> &str {
 }
 
 /// Labels in a message. One that could be an id is hidden, in case a person-level file was given by mistake.
-pub(crate) fn listed<'a>(labels: impl IntoIterator<Item = &'a str>) -> String {
+pub fn listed<'a>(labels: impl IntoIterator<Item = &'a str>) -> String {
     let mut labels = labels.into_iter();
     let quoted = |label: &str| {
         let longest_number = label.split(|c: char| !c.is_ascii_digit()).map(str::len).max().unwrap_or(0);

@@ -25,6 +25,17 @@ pub struct ReadOptions {
     /// The columns whose values are parts to be added up.
     #[serde(default)]
     pub sum_over: Vec<String>,
+    #[serde(default)]
+    pub wanted: Box<Wanted>,
+}
+
+/// What a job needs of a table of persons besides its usual columns.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Wanted {
+    /// The names of at most as many as [`ATTRIBUTE_COLUMNS`](crate::register::ATTRIBUTE_COLUMNS) has.
+    pub attributes: Vec<String>,
+    /// Each address as it is written, besides its hash.
+    pub address_text: bool,
 }
 
 impl ReadOptions {

@@ -7,6 +7,7 @@
 //! cache/KEY/…              parsed and linked tables, which can be made again
 //! names/…, schedules/…     with the jobs' records, what an emptied or older queue is brought up to
 //! locks/…                  the names that only an admin may take
+//! protections/ID           the settings of a job's --protect
 //! deleted/ID               keeps a deleted job from coming back
 //! deleted-schedules/…      the same for a schedule
 //! jobs/ID/submitted        the job's record when it was queued
@@ -23,6 +24,7 @@ pub const CACHE: &str = "cache";
 pub const JOBS: &str = "jobs";
 pub const NAMES: &str = "names";
 pub const LOCKS: &str = "locks";
+pub const PROTECTIONS: &str = "protections";
 pub const SCHEDULES: &str = "schedules";
 pub const DELETED: &str = "deleted";
 pub const IDENTITY: &str = "identity";
@@ -38,6 +40,10 @@ pub fn schedule(name: &str) -> String {
 
 pub fn lock(name: &str) -> String {
     format!("{LOCKS}/{}", blake3::hash(name.as_bytes()))
+}
+
+pub fn protection(job: &str) -> String {
+    format!("{PROTECTIONS}/{job}")
 }
 
 pub fn deleted_schedule(name: &str) -> String {

@@ -54,9 +54,15 @@ impl Store {
         Ok(optional(self.get(keys::IDENTITY).await)?.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
     }
 
+    /// Fails where a volume has gone. Everything would look absent there, and what is written would be lost.
+    pub async fn check_present(&self) -> Result<(), StoreError> {
+        let gone = || StoreError::Unavailable("its identity has gone; check that it is mounted".into());
+        optional(self.head(keys::IDENTITY).await)?.map(drop).ok_or_else(gone)
+    }
+
     /// Fails unless the store answers, and if it is a folder, has room.
     pub async fn probe(&self) -> Result<(), StoreError> {
-        self.head(keys::IDENTITY).await?;
+        self.check_present().await?;
         // Listings pass over a name that ends like this.
         self.on_disk(&format!("probe#{}", std::process::id()), |path| {
             let written = fs::write(path, [1; PROBE_BYTES]);

@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 
 use residex_methods::checks::Traces;
-use residex_methods::{Facts, Sign, SignSets, YearEvents};
+use residex_methods::flows::Direction;
+use residex_methods::{Date, Event, Facts, Sign, SignSets, YearEvents};
 use residex_tables::PersonId;
 use residex_tables::register::year_code;
 
 use super::listed::{Covered, TableRows};
 use crate::Roster;
 use crate::columns::of_sources::{
-    EVENT, EVENT_DATE, FORMER_ID, OVERRIDING_STATUS, SIGN, SIGN_DATE, SIGN_SETS, SIGN_YEAR,
+    EVENT, EVENT_COUNTRY, EVENT_DATE, FORMER_ID, OVERRIDING_STATUS, SIGN, SIGN_DATE, SIGN_SETS, SIGN_YEAR,
 };
 use crate::columns::{KEY_ID, PERSON_ID};
 use crate::source::{RowAccount, SourceBatch, Standing};
@@ -65,17 +66,29 @@ fn for_each_in_year(
 
 pub(super) fn events(table: TableRows, year: i32, covered: &mut Covered, traces: &mut Traces) {
     let mut so_far = BTreeMap::<usize, YearEvents>::new();
-    for SourceBatch { batch, .. } in table.batches {
-        let events = batch.values(&EVENT).iter().zip(batch.values(&EVENT_DATE));
-        for (id, (&event, &date)) in batch.ids(&PERSON_ID).iter().zip(events) {
+    let mut latest = BTreeMap::<(usize, usize), (Date, u32)>::new();
+    for source in table.batches {
+        let batch = &source.batch;
+        let events = batch.values(&EVENT).iter().zip(batch.values(&EVENT_DATE)).zip(source.meanings(&EVENT_COUNTRY));
+        for (id, ((&event, &date), country)) in batch.ids(&PERSON_ID).iter().zip(events) {
             let counts = YearEvents::counts(event, date, year);
             table.account.outside_year += u64::from(!counts);
             let person = counts.then(|| table.account.link(&covered.roster, id)).flatten();
             traces.count_event(event, date, person.is_some(), year);
-            if let Some(person) = person {
-                so_far.entry(person).or_default().record(&mut covered.persons[person], event, date, year);
-            }
+            let Some(person) = person else { continue };
+            so_far.entry(person).or_default().record(&mut covered.persons[person], event, date, year);
+            let direction = match event {
+                Event::Immigration => Direction::Immigration,
+                Event::Emigration => Direction::Emigration,
+                _ => continue,
+            };
+            // On one date a country beats none, and the later in order of code beats another.
+            let known = latest.entry((direction as usize, person)).or_insert((date, country));
+            *known = (date, country).max(*known);
         }
+    }
+    for ((direction, person), (_, country)) in latest.into_iter().filter(|(_, (_, country))| *country != 0) {
+        covered.countries[direction][person] = country;
     }
 }
 

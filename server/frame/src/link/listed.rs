@@ -8,9 +8,11 @@ use residex_methods::{Date, Facts, Person, Place, Score, Sex, Status};
 use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
 
+use super::attributes::PersonLabels;
+use super::plan::LinkPlan;
 use crate::Roster;
 use crate::columns::of_sources::{CENSUS_PLACE, FORMER_ID, GIVEN_STATUS, PLACE, REGISTERED};
-use crate::columns::{ADDRESS, BIRTH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
+use crate::columns::{ADDRESS, ADDRESS_TEXT, BIRTH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
 use crate::source::{RowAccount, RowAt, SourceBatch, SourceId, SourceRows, Standing};
 
 /// One source's rows in one bucket, and the account to enter them in.
@@ -53,6 +55,7 @@ struct Listing<'b> {
     status: &'b [u8],
     relatives: [IdSlice<'b>; 3],
     address: &'b [Address],
+    address_texts: IdSlice<'b>,
     institution: &'b [bool],
     former_ids: IdSlice<'b>,
     key_ids: IdSlice<'b>,
@@ -71,6 +74,7 @@ impl<'b> Listing<'b> {
             status: batch.values(&GIVEN_STATUS),
             relatives: RELATIVES.map(|column| batch.ids(&column)),
             address: batch.values(&ADDRESS),
+            address_texts: batch.ids(&ADDRESS_TEXT),
             institution: batch.values(&INSTITUTION),
             former_ids: batch.ids(&FORMER_ID),
             key_ids: batch.ids(&KEY_ID),
@@ -142,6 +146,9 @@ pub(super) struct Covered<'b> {
     pub persons: Vec<Person>,
     /// Where a person's key does not come from their present id. Empty if that holds for nobody.
     pub key_ids: Vec<PersonId<'b>>,
+    pub attributes: Vec<PersonLabels>,
+    /// By direction, each person's recorded country. Empty if no event has one.
+    pub countries: [Vec<u32>; 2],
     listings: Vec<Listing<'b>>,
     /// Each person's row in `persons`.
     rows: Vec<Option<RowAt>>,
@@ -179,11 +186,12 @@ impl<'b> ListedTable<'b> {
 
 impl<'b> Covered<'b> {
     pub fn list(
-        year: i32,
+        plan: &LinkPlan,
         persons: TableRows<'b, '_>,
         previous: Option<&mut TableRows<'b, '_>>,
         identities: &mut Identities,
     ) -> Covered<'b> {
+        let year = plan.year;
         let mut no_account = RowAccount::default();
         let is_run = previous.as_ref().is_some_and(|table| table.rows.id == SourceId::PreviousRun);
         let (earlier_batches, earlier_account) =
@@ -202,6 +210,9 @@ impl<'b> Covered<'b> {
         earlier_account.residents_replaced += before.replaced().filter(|(_, row)| row.says_resident()).count() as u64;
         let mut key_ids = key_ids(&before, all.len(), is_run);
         let mut rows: Vec<Option<RowAt>> = (0..all.len()).map(|number| now.standing.of(number)).collect();
+        let with_attributes = if plan.attributes > 0 { all.len() } else { 0 };
+        let mut earlier_rows: Vec<Option<RowAt>> =
+            (0..with_attributes).map(|number| before.standing.of(number)).collect();
 
         let is_born = |person: &Person| person.birth.year() < year;
         if !all.iter().all(is_born) {
@@ -214,9 +225,13 @@ impl<'b> Covered<'b> {
             roster = Roster::of(born.iter().map(|&number| roster.id(number)));
             key_ids = born.iter().filter_map(|&number| key_ids.get(number).copied()).collect();
             rows = born.iter().map(|&number| rows[number]).collect();
+            earlier_rows = born.iter().filter_map(|&number| earlier_rows.get(number).copied()).collect();
             all.retain(is_born);
         }
-        Covered { roster, persons: all, key_ids, listings: now.listings, rows }
+        let labels = |number| PersonLabels::of(number, (persons.batches, &rows), (earlier_batches, &earlier_rows));
+        let attributes = (0..plan.attributes).map(labels).collect();
+        let countries = [(); 2].map(|()| vec![0; if plan.has_countries { all.len() } else { 0 }]);
+        Covered { roster, persons: all, key_ids, attributes, countries, listings: now.listings, rows }
     }
 
     /// Whether `persons` gives anyone here this relative: 0 for the mother, 1 for the father and 2 for the spouse.
@@ -227,6 +242,10 @@ impl<'b> Covered<'b> {
     #[inline(always)]
     pub fn relative(&self, person: usize, relation: usize) -> PersonId<'b> {
         self.rows[person].map_or(PersonId::NONE, |at| self.listings[at.batch()].relatives[relation].get(at.row()))
+    }
+
+    pub fn address_text(&self, person: usize) -> PersonId<'b> {
+        self.rows[person].map_or(PersonId::NONE, |at| self.listings[at.batch()].address_texts.get(at.row()))
     }
 
     /// A person's address, and whether it is an institution's.

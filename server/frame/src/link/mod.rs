@@ -4,8 +4,11 @@
 //! them all.
 
 mod attach;
+mod attributes;
+mod blocking;
 mod chains;
 mod id_changes;
+mod layers;
 mod listed;
 mod places;
 mod plan;
@@ -19,18 +22,23 @@ mod truth;
 
 use std::collections::BTreeMap;
 
+pub use attributes::Attribute;
+use blocking::Blocking;
+pub use blocking::{BlockedCounts, Nationals};
 pub use chains::Chains;
 use id_changes::PresentIds;
 pub use id_changes::Rename;
 pub use listed::Identities;
 pub use places::{PlaceInfo, PlaceTable, Places, UNKNOWN};
+pub use plan::HouseholdNeeds;
 use plan::LinkPlan;
 pub use relatives::{Inherit, RelativeAccount, Relatives};
 use residex_engine::{CacheEntry, Driver, Stop};
 use residex_methods::checks::Traces;
+use residex_methods::family::Address;
 use residex_methods::index::SignCounts;
 use residex_tables::Fault;
-use residex_tables::register::Table;
+use residex_tables::register::{LabelList, Table};
 use serde::{Deserialize, Serialize};
 pub use signs::{OfParents, SignNames};
 use stage::LinkCounts;
@@ -51,8 +59,10 @@ pub struct Register {
     pub sources: Vec<Source>,
     pub places: Option<PlaceTable>,
     pub of_parents: OfParents,
-    /// Keep relatives and addresses, for the family rule.
-    pub households: bool,
+    pub needs: HouseholdNeeds,
+    /// The names of those that the sources were read for.
+    pub attributes: Vec<String>,
+    pub blocked: Option<(Vec<Address>, Nationals)>,
 }
 
 /// Everyone whom a run covers, with all that the tables say of them.
@@ -68,7 +78,10 @@ pub struct LinkedRegister {
     pub traces: Traces,
     /// Of mothers, fathers and spouses.
     pub relatives: [RelativeAccount; 3],
-    /// Most codes of places are ids, so none may be quoted.
+    pub attributes: Vec<Attribute>,
+    pub countries: Attribute,
+    pub blocked: BlockedCounts,
+    /// Codes of places are ids, so none may be quoted.
     pub has_ids_as_places: bool,
 }
 
@@ -83,7 +96,7 @@ struct CachedLink {
 impl Register {
     /// The result is the sources' faults only if they keep linking from starting. Otherwise the accounts have them.
     pub fn link(self, driver: &Driver) -> Result<Result<LinkedRegister, Problems>, Stop> {
-        let Register { year, shards, mut sources, places, of_parents, households } = self;
+        let Register { year, shards, mut sources, places, of_parents, needs, attributes, blocked } = self;
         sources.iter_mut().for_each(|source| check_year(source, year));
         let (places, unlisted) = places::resolve(places, &mut sources);
         let Some(signs) = signs::resolve(&mut sources, &of_parents) else {
@@ -91,20 +104,38 @@ impl Register {
             sources.into_iter().for_each(|source| problems.add(&source.origin.name(), source.summary.faults));
             return Ok(Err(problems));
         };
+        let mut attributes = attributes::resolve(&attributes, &mut sources);
+        let mut countries = attributes::resolve_countries(&mut sources);
         let changes = sources.iter_mut().find(|source| source.table() == Table::IdChanges);
         let present = changes.map(|source| PresentIds::resolve(driver, source)).transpose()?.flatten();
 
         let rows: Vec<SourceRows> =
             sources.iter().filter(|source| source.table() != Table::IdChanges).map(Source::rows).collect();
         let shards = Shards::choose(shards, rows.iter().map(|rows| rows.stored.bytes()).sum());
-        let plan = LinkPlan { year, shards, signs: signs.count(), inherited: signs.inherited_pairs(), households };
+        let plan = LinkPlan {
+            year,
+            shards,
+            signs: signs.count(),
+            inherited: signs.inherited_pairs(),
+            needs,
+            attributes: attributes.len(),
+            has_countries: !countries.labels.is_empty(),
+            blocking: blocked.map(|(addresses, nationals)| Blocking::new(&addresses, &nationals, &attributes)),
+        };
         let lifelines = sources.iter().map(|source| source.origin.lifeline()).collect();
         let cache = CacheEntry::new(driver.attempt, &(&plan, &rows, &present), lifelines)?;
         let linked = cache.get_or(|| join(driver, Link { plan, sources: rows, folder: cache.folder() }, present))?;
 
         let CachedLink { frame, counts, relatives } = linked;
-        let has_ids_as_places = strays::blame(driver.attempt, &frame, &mut sources, unlisted)?;
-        let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces } = counts;
+        let mut has_ids_as_places = false;
+        for list_of_ids in strays::blame(driver.attempt, &frame, &mut sources, unlisted)? {
+            match list_of_ids {
+                (_, LabelList::Attribute(number)) => attributes[usize::from(number)].singles_out = true,
+                (Table::Events, LabelList::Own) => countries.singles_out = true,
+                (_, LabelList::Own) => has_ids_as_places = true,
+            }
+        }
+        let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces, blocked } = counts;
         let account_of = |source: Source| {
             let rows = accounts.remove(&source.id).unwrap_or_default();
             source.account(rows)
@@ -120,6 +151,9 @@ impl Register {
             identities,
             households,
             traces,
+            attributes,
+            countries,
+            blocked,
             has_ids_as_places,
             relatives,
         }))

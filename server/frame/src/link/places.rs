@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use residex_methods::{Place, Settlement};
 use residex_tables::Fault;
 use residex_tables::cell::worn;
-use residex_tables::places::PlaceRow;
-use residex_tables::register::Table;
+use residex_tables::places::{Details, PlaceRow};
+use residex_tables::register::{LabelList, Table};
 use serde::{Deserialize, Serialize};
 
 use crate::source::{Source, SourceId};
@@ -20,11 +20,28 @@ pub struct PlaceInfo {
     pub code: String,
     pub county: String,
     pub settlement: Option<Settlement>,
+    #[serde(default)]
+    pub details: Option<Box<Details>>,
 }
 
 impl PlaceInfo {
     fn without_county(code: &str) -> PlaceInfo {
-        PlaceInfo { code: code.to_owned(), county: UNKNOWN.into(), settlement: None }
+        PlaceInfo { code: code.to_owned(), county: UNKNOWN.into(), settlement: None, details: None }
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        self.details.as_ref()?.name.as_deref()
+    }
+
+    /// Its area at one of the [levels](Places::levels).
+    pub fn area(&self, level: &str) -> &str {
+        let area = match level {
+            "place" => Some(&*self.code),
+            "county" => Some(&*self.county),
+            "settlement" => self.settlement.as_ref().map(Settlement::name),
+            further => self.details.as_ref().and_then(|details| details.levels.get(further)).map(String::as_str),
+        };
+        area.unwrap_or(UNKNOWN)
     }
 }
 
@@ -52,6 +69,12 @@ impl Places {
 
     pub fn iter(&self) -> impl Iterator<Item = (Place, &PlaceInfo)> {
         (0..).map(Place).zip(&self.0)
+    }
+
+    /// The names of the levels of geography.
+    pub fn levels(&self) -> BTreeSet<&str> {
+        let further = self.0.iter().flat_map(|place| &place.details).flat_map(|details| details.levels.keys());
+        further.map(String::as_str).chain(["place", "county", "settlement"]).collect()
     }
 
     /// The place with this code, or the only one that it could be after a spreadsheet.
@@ -145,7 +168,8 @@ impl PlaceTable {
         Places::new(self.rows.iter().filter(|(code, _)| self.successor(code) == *code).map(|(code, row)| PlaceInfo {
             code: code.clone(),
             county: row.county.clone().unwrap_or_else(|| UNKNOWN.into()),
-            settlement: row.settlement,
+            settlement: row.settlement.clone(),
+            details: row.details.clone(),
         }))
     }
 }
@@ -179,7 +203,7 @@ impl Unlisted {
 }
 
 fn codes(source: &Source) -> impl Iterator<Item = &str> {
-    source.summary.labels.iter().map(|label| label.text.as_str())
+    source.labels(LabelList::Own).map(|(_, label)| label.text.as_str())
 }
 
 /// Without a table, the places are the codes that occur. Where one table has `784` and another has only `0784`,
@@ -214,8 +238,11 @@ pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> (Pla
     let Some(table) = table else {
         let (places, fuller) = as_they_occur(&sources);
         for source in &mut sources {
-            source.meanings =
-                codes(source).map(|code| places.exactly(fuller.get(code).map_or(code, String::as_str)).0).collect();
+            for (label, meaning) in source.summary.labels.iter().zip(&mut source.meanings) {
+                if label.list == LabelList::Own {
+                    *meaning = places.exactly(fuller.get(&label.text).unwrap_or(&label.text)).0;
+                }
+            }
         }
         return (places, None);
     };
@@ -223,13 +250,13 @@ pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> (Pla
     let spellings = Spellings::new(table.rows.keys().map(String::as_str));
     let mut unlisted = Unlisted { table: table.name.clone(), labels: Vec::new() };
     for source in sources {
-        for label in 0..source.summary.labels.len() {
+        for label in Vec::from_iter(source.labels(LabelList::Own).map(|(at, _)| at)) {
             let code = &source.summary.labels[label].text;
             let found = spellings.find(code).map(|code| places.exactly(table.successor(code)));
             if found.is_none() && !is_unknown(code) {
                 unlisted.labels.push((source.id, label, code.clone()));
             }
-            source.meanings.push(found.unwrap_or(Place::UNKNOWN).0);
+            source.meanings[label] = found.unwrap_or(Place::UNKNOWN).0;
         }
     }
     (places, Some(unlisted))

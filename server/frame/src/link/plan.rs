@@ -3,6 +3,7 @@
 use residex_methods::Sign;
 use serde::{Deserialize, Serialize};
 
+use super::blocking::Blocking;
 use crate::storage::Shards;
 
 /// All that linked persons depend on, besides their sources.
@@ -14,6 +15,24 @@ pub struct LinkPlan {
     pub signs: usize,
     /// A parent's sign, and the one that it gives a child.
     pub inherited: Vec<(Sign, Sign)>,
-    /// Keep relatives and addresses, for the family rule.
-    pub households: bool,
+    pub needs: HouseholdNeeds,
+    /// How many attributes there are.
+    pub attributes: usize,
+    /// Some event has a country.
+    pub has_countries: bool,
+    pub blocking: Option<Blocking>,
+}
+
+/// What a job does with relatives and addresses after linking, and so what is kept of them.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct HouseholdNeeds {
+    pub family_rule: bool,
+    pub mothers_of_newborns: bool,
+    pub address_texts: bool,
+}
+
+impl HouseholdNeeds {
+    pub(super) fn any(self) -> bool {
+        self.family_rule || self.mothers_of_newborns || self.address_texts
+    }
 }

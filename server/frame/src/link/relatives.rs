@@ -89,8 +89,8 @@ impl Questions {
                 }
                 let age = person.age(plan.year);
                 let wants_signs = relation != SPOUSE && !plan.inherited.is_empty() && age <= OLDEST_CHILD;
-                let for_family_rule =
-                    plan.households && (relation == SPOUSE || age < ADULT_AGE || covered.home(row).0 == Address::NONE);
+                let for_family_rule = plan.needs.family_rule
+                    && (relation == SPOUSE || age < ADULT_AGE || covered.home(row).0 == Address::NONE);
                 self.relatives.push(relative);
                 self.buckets.push(bucket);
                 self.rows.push(row as u32);

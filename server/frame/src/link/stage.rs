@@ -1,37 +1,24 @@
 //! Joins every table's rows about the same person, one bucket at a time.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use residex_engine::{Attempt, Stage, Stop};
 use residex_methods::SignSets;
 use residex_methods::checks::Traces;
 use residex_methods::family::Address;
 use residex_methods::index::SignCounts;
-use residex_tables::IdVec;
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
 use super::attach;
+use super::blocking::BlockedCounts;
+use super::layers::Layers;
 use super::listed::{Covered, Identities, TableRows};
 use super::plan::LinkPlan;
 use super::relatives::Questions;
-use crate::columns::{ADDRESS, Field, INSTITUTION, KEY_ID, PERSON_ID, RELATIVES, SIGNS, fields, write_fields};
+use crate::Frame;
 use crate::source::{RowAccount, SourceId, SourceRows};
 use crate::storage::{Bucket, BucketFile};
-use crate::{Frame, LayerWriter};
-
-/// What the tables say of a person. The place has a layer of its own, since relatives change it, and what they look up
-/// stands with the ids.
-const GIVEN: [Field; 7] = [
-    fields::DEATH_DATE,
-    fields::PREVIOUS_SCORE,
-    fields::START_PLACE,
-    fields::START_STATUS,
-    fields::FACTS,
-    fields::RESET,
-    fields::OVERRIDE,
-];
 
 /// How far the rules that turn to relatives could matter.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -46,7 +33,7 @@ impl Households {
     fn count(&mut self, plan: &LinkPlan, covered: &Covered) {
         self.minors_without_place +=
             covered.persons.iter().filter(|person| person.needs_mothers_place(plan.year)).count() as u64;
-        if plan.households {
+        if plan.needs.family_rule {
             self.with_address +=
                 (0..covered.persons.len()).filter(|&person| covered.home(person).0 != Address::NONE).count() as u64;
         }
@@ -61,6 +48,7 @@ pub struct LinkCounts {
     pub identities: Identities,
     pub households: Households,
     pub traces: Traces,
+    pub blocked: BlockedCounts,
 }
 
 impl LinkCounts {
@@ -71,6 +59,7 @@ impl LinkCounts {
             identities: Identities::default(),
             households: Households::default(),
             traces: Traces::default(),
+            blocked: BlockedCounts::default(),
         }
     }
 
@@ -79,6 +68,7 @@ impl LinkCounts {
         self.signs.merge(&other.signs);
         self.identities += other.identities;
         self.traces.merge(other.traces);
+        self.blocked.merge(other.blocked);
         self.households.minors_without_place += other.households.minors_without_place;
         self.households.with_address += other.households.with_address;
     }
@@ -116,7 +106,7 @@ impl Stage for Link {
             sources.push((rows.read(&attempt.store, buckets.clone())?, RowAccount::default()));
         }
         let key = attempt.key_in(&self.folder, "persons");
-        let mut layers = Layers::new(&key, &buckets, self.plan.households);
+        let mut layers = Layers::new(&key, &buckets, &self.plan);
         let mut counts = LinkCounts::new(self.plan.signs);
         let mut questions = Questions::default();
         for bucket in buckets {
@@ -144,7 +134,7 @@ impl Link {
         let persons = take(Table::Persons).expect("a register has persons");
         let mut previous = take(Table::Previous);
         let changes = take(Table::IdChanges);
-        let mut covered = Covered::list(self.plan.year, persons, previous.as_mut(), &mut counts.identities);
+        let mut covered = Covered::list(&self.plan, persons, previous.as_mut(), &mut counts.identities);
         if let Some(changes) = changes {
             let stored_keys = previous.is_some_and(|previous| previous.rows.id == SourceId::PreviousRun);
             attach::first_ids(changes, stored_keys, &mut covered);
@@ -160,55 +150,7 @@ impl Link {
                 }
             }
         }
+        self.plan.blocking.iter().for_each(|blocking| blocking.apply(&mut covered, &mut counts.blocked));
         (covered, signs)
-    }
-}
-
-/// The layers of a frame of linked persons.
-struct Layers {
-    ids: LayerWriter,
-    given: LayerWriter,
-    places: LayerWriter,
-    signs: LayerWriter,
-    households: Option<LayerWriter>,
-}
-
-impl Layers {
-    fn new(key: &str, buckets: &Range<usize>, households: bool) -> Layers {
-        let layer = |name| LayerWriter::new(key, name, buckets);
-        Layers {
-            ids: layer("ids"),
-            given: layer("given"),
-            places: layer("places"),
-            signs: layer("signs"),
-            households: households.then(|| layer("households")),
-        }
-    }
-
-    fn push(&mut self, covered: &Covered, signs: &SignSets) {
-        let persons = &covered.persons;
-        let rows = persons.len();
-        self.ids.push(rows, |batch| {
-            batch.add(PERSON_ID.of(IdVec::from_iter((0..rows).map(|person| covered.roster.id(person))).as_slice()));
-            batch.add(KEY_ID.of(IdVec::from_iter(covered.key_ids.iter().copied()).as_slice()));
-            write_fields(batch, persons, &[fields::SEX, fields::BIRTH_DATE]);
-        });
-        self.given.push(rows, |batch| write_fields(batch, persons, &GIVEN));
-        self.places.push(rows, |batch| write_fields(batch, persons, &[fields::END_PLACE, fields::PLACE_SOURCE]));
-        self.signs.push(rows, |batch| batch.add(SIGNS.of(signs.words())));
-        if let Some(layer) = &mut self.households {
-            layer.push(rows, |batch| {
-                for (relation, column) in RELATIVES.iter().enumerate() {
-                    let ids = IdVec::from_iter((0..rows).map(|person| covered.relative(person, relation)));
-                    batch.add(column.of(ids.as_slice()));
-                }
-                batch.values(&ADDRESS, (0..rows).map(|person| covered.home(person).0));
-                batch.values(&INSTITUTION, (0..rows).map(|person| covered.home(person).1));
-            });
-        }
-    }
-
-    fn finish(self) -> Vec<LayerWriter> {
-        [self.ids, self.given, self.places, self.signs].into_iter().chain(self.households).collect()
     }
 }

@@ -46,9 +46,18 @@ fn link(tables: &[(Table, String)]) -> Outcome {
     let register = rehearsal.run(|driver| {
         let sources = ingest(driver, &deliveries)?.unwrap();
         let of_parents = OfParents::These(Vec::new());
-        Ok(Register { year: 2016, shards: 3, sources, places: None, of_parents, households: false }
-            .link(driver)?
-            .unwrap())
+        Ok(Register {
+            year: 2016,
+            shards: 3,
+            sources,
+            places: None,
+            of_parents,
+            needs: HouseholdNeeds::default(),
+            attributes: Vec::new(),
+            blocked: None,
+        }
+        .link(driver)?
+        .unwrap())
     });
     let register = register.unwrap();
     let text = |id: PersonId| id.with_text(|text| String::from_utf8(text.into()).unwrap());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use residex_methods::checks::Months;
 use residex_tables::notes::Notes;
-use residex_tables::register::{FileSummary, Table};
+use residex_tables::register::{FileSummary, LabelList, Table};
 use residex_tables::{Fault, Faults, PersonId};
 use serde::{Deserialize, Serialize};
 
@@ -127,11 +127,18 @@ pub struct SourceAccount {
     pub rows: RowAccount,
     /// The rows of dated signs, by year.
     pub months: BTreeMap<i32, Months>,
+    /// For each list that has the label `NA`: the rows with that label, and those with any.
+    pub namibians: BTreeMap<LabelList, [u64; 2]>,
 }
 
 impl Source {
     /// Puts what was found before linking together with what linking found.
     pub fn account(self, mut rows: RowAccount) -> SourceAccount {
+        let of_files = self.summary.labels.iter().filter(|_| matches!(self.origin, Origin::File(_)));
+        let with_any = |list| self.labels(list).map(|(_, label)| label.rows).sum();
+        let namibians =
+            of_files.filter(|label| label.text == "NA").map(|label| (label.list, [label.rows, with_any(label.list)]));
+        let namibians = namibians.collect();
         let Source { origin, summary, .. } = self;
         let linking = std::mem::replace(&mut rows.faults, summary.faults);
         if let Origin::Run(_) = origin {
@@ -144,7 +151,7 @@ impl Source {
             rows.faults.merge(linking);
         }
         let FileSummary { table, columns, ignored, notes, months, .. } = summary;
-        SourceAccount { origin, table, columns, ignored, notes, rows, months }
+        SourceAccount { origin, table, columns, ignored, notes, rows, months, namibians }
     }
 }
 

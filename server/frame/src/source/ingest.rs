@@ -75,9 +75,10 @@ pub fn ingest(driver: &Driver, deliveries: &[Delivery]) -> Result<Result<Vec<Sou
         match parsed.remove(&id).ok_or_else(|| Stop::Defect("a surveyed file was not parsed".into()))? {
             Ok(ParsedFile { summary, rows }) => {
                 problems.add(&file.name, summary.faults.clone());
-                let origin = Origin::File(file.clone());
+                let origin = Origin::File(file.clone().into());
                 let stored = Stored::Scattered(rows);
-                sources.push(Source { id, origin, summary, given_sign: sign.clone(), stored, meanings: Vec::new() });
+                let meanings = vec![0; summary.labels.len()];
+                sources.push(Source { id, origin, summary, given_sign: sign.clone(), stored, meanings });
             }
             Err(faults) => problems.add(&file.name, faults),
         }

@@ -13,7 +13,7 @@ pub use file::{File, faults_apart};
 pub use ingest::{Delivery, Parse, Split, ingest};
 use residex_tables::Faults;
 use residex_tables::notes::Notes;
-use residex_tables::register::{FileSummary, Label, PieceNumbers, Table};
+use residex_tables::register::{FileSummary, Label, LabelList, PieceNumbers, Table};
 pub(crate) use rows::{SourceBatch, SourceRows, Stored};
 use serde::{Deserialize, Serialize};
 pub(crate) use standing::{RowAt, Standing};
@@ -31,7 +31,7 @@ pub enum SourceId {
 /// What a source is to its user.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Origin {
-    File(File),
+    File(Box<File>),
     /// The id of the job.
     Run(String),
 }
@@ -63,15 +63,27 @@ pub struct Source {
     /// The name that the user gave the one sign of a file of ids.
     pub(crate) given_sign: Option<String>,
     pub(crate) stored: Stored,
-    /// The number of the place or sign that each of its labels is in this job.
+    /// The number that each of its labels has in this job: that of a place, a sign or an attribute's label.
     pub(crate) meanings: Vec<u32>,
 }
 
 impl Source {
     /// A run's living persons, as next year's `previous`. `places` has the code of each of its places but the first,
-    /// which is "unknown".
-    pub fn of_run<'a>(job: &str, frame: Frame, places: impl Iterator<Item = &'a str>) -> Source {
-        let labels: Vec<Label> = places.map(|code| Label { text: code.into(), rows: 1, ..Label::default() }).collect();
+    /// which is "unknown". `attributes` has the labels of each of its own, which come first among next year's.
+    pub fn of_run<'a>(
+        job: &str,
+        frame: Frame,
+        places: impl Iterator<Item = &'a str>,
+        attributes: &[&[String]],
+    ) -> Source {
+        let label = |list, text: &str| Label { text: text.into(), list, rows: 1, ..Label::default() };
+        let mut labels: Vec<Label> = places.map(|code| label(LabelList::Own, code)).collect();
+        let mut labels_before = Vec::new();
+        for (number, texts) in (0..).zip(attributes) {
+            labels_before.push(labels.len() as u32);
+            labels.extend(texts.iter().map(|text| label(LabelList::Attribute(number), text)));
+        }
+        let meanings = vec![0; labels.len()];
         let summary = FileSummary {
             table: Table::Previous,
             header: Vec::new(),
@@ -91,13 +103,18 @@ impl Source {
             origin,
             summary,
             given_sign: None,
-            stored: Stored::Run(frame),
-            meanings: Vec::new(),
+            stored: Stored::Run { frame, labels_before },
+            meanings,
         }
     }
 
     pub fn table(&self) -> Table {
         self.summary.table
+    }
+
+    /// The labels in one list, each with its position among all.
+    pub fn labels(&self, list: LabelList) -> impl Iterator<Item = (usize, &Label)> {
+        self.summary.labels.iter().enumerate().filter(move |(_, label)| label.list == list)
     }
 
     /// Notes a fault of every row that has a label.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Source, SourceId};
 use crate::columns::of_sources::{GIVEN_STATUS, LINE, PLACE, REGISTERED};
-use crate::columns::{BIRTH_DATE, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS};
+use crate::columns::{BIRTH_DATE, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS, attribute};
 use crate::storage::{Batch, BatchWriter, LabelColumn, Scattered, ScatteredReader};
 use crate::{Frame, FrameReader};
 
@@ -20,14 +20,18 @@ use crate::{Frame, FrameReader};
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Stored {
     Scattered(Scattered),
-    Run(Frame),
+    Run {
+        frame: Frame,
+        /// For each of its attributes, how many of the source's labels stand before that one's.
+        labels_before: Vec<u32>,
+    },
 }
 
 /// How the numbers in one piece's rows are read.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct PieceMeaning {
     first_line: u64,
-    /// The place or sign of each of its labels, after a 0 for "none".
+    /// The job's number for each of its labels, after a 0 for "none".
     pub labels: Vec<u32>,
 }
 
@@ -54,7 +58,7 @@ impl Stored {
     pub fn bytes(&self) -> u64 {
         match self {
             Stored::Scattered(rows) => rows.bytes(),
-            Stored::Run(frame) => frame.bytes(),
+            Stored::Run { frame, .. } => frame.bytes(),
         }
     }
 
@@ -72,7 +76,11 @@ impl Stored {
         ];
         match self {
             Stored::Scattered(rows) => rows.read(store, buckets).map(StoredReader::Scattered),
-            Stored::Run(frame) => frame.read(store, buckets, &CARRIED).map(StoredReader::Run),
+            Stored::Run { frame, labels_before } => {
+                let attributes = (0..labels_before.len()).map(|number| attribute(number).name);
+                let wanted: Vec<&str> = CARRIED.into_iter().chain(attributes).collect();
+                Ok(StoredReader::Run(frame.read(store, buckets, &wanted)?, labels_before))
+            }
         }
     }
 }
@@ -80,20 +88,22 @@ impl Stored {
 /// A range of buckets of [`Stored`] rows.
 pub(crate) enum StoredReader<'a> {
     Scattered(ScatteredReader<'a>),
-    Run(FrameReader<'a>),
+    Run(FrameReader<'a>, &'a [u32]),
 }
 
 impl StoredReader<'_> {
     pub fn next_bucket(&mut self) -> Result<Vec<Batch>, StoreError> {
         match self {
             StoredReader::Scattered(reader) => reader.next_bucket(),
-            StoredReader::Run(reader) => Ok(Vec::from_iter(as_previous(&reader.next_bucket()?))),
+            StoredReader::Run(reader, labels_before) => {
+                Ok(Vec::from_iter(as_previous(&reader.next_bucket()?, labels_before)))
+            }
         }
     }
 }
 
 /// What the person-level result says of the living, so that a stored state and a saved one continue alike.
-fn as_previous(state: &Batch) -> Option<Batch> {
+fn as_previous(state: &Batch, labels_before: &[u32]) -> Option<Batch> {
     let deaths = state.values(&DEATH_DATE);
     let living: Vec<usize> = (0..state.rows).filter(|&row| deaths[row] == Date::NONE).collect();
     fn of<'a, T: Copy>(rows: &'a [usize], values: &'a [T]) -> impl ExactSizeIterator<Item = T> {
@@ -110,6 +120,11 @@ fn as_previous(state: &Batch) -> Option<Batch> {
         batch.values(&GIVEN_STATUS, of(&living, state.values(&STATUS)).map(|status| status as u8));
         batch.values(&REGISTERED, of(&living, state.values(&FACTS)).map(|facts| facts.has(Facts::REGISTERED_AT_END)));
         batch.add(PLACE.of(&Vec::from_iter(of(&living, &state.labels(&END_PLACE)))));
+        for (number, before) in labels_before.iter().enumerate() {
+            let labels = state.labels(&attribute(number));
+            let among_all = of(&living, &labels).map(|label| if label == 0 { 0 } else { before + label });
+            batch.add(attribute(number).of(&Vec::from_iter(among_all)));
+        }
     });
     (previous.rows > 0).then_some(previous)
 }
@@ -119,7 +134,7 @@ impl SourceRows {
     pub fn regrouped(self, driver: &Driver) -> Result<SourceRows, Stop> {
         match self.stored {
             Stored::Scattered(rows) => Ok(SourceRows { stored: Stored::Scattered(rows.regrouped(driver)?), ..self }),
-            Stored::Run(_) => Ok(self),
+            Stored::Run { .. } => Ok(self),
         }
     }
 
@@ -153,7 +168,7 @@ pub(crate) struct SourceBatch<'a> {
 }
 
 impl SourceBatch<'_> {
-    /// The place or sign of each row.
+    /// The job's number for each row's label.
     pub fn meanings(&self, column: &LabelColumn) -> Vec<u32> {
         let mut numbers = self.batch.labels(column);
         numbers.iter_mut().for_each(|number| *number = self.piece.labels[*number as usize]);

@@ -9,7 +9,7 @@ use residex_tables::aggregate::{Counts, Part, Published, Undercount, by_age, rea
 use residex_tables::file::{Input, Whole};
 use residex_tables::register::Table;
 use residex_tables::write::ResultTable;
-use residex_tables::{ReadError, model, places, row, weights};
+use residex_tables::{ReadError, addresses, model, places, recode, row, weights};
 use serde_json::json;
 
 use crate::inputs::parse_file;
@@ -32,7 +32,7 @@ fn account<T>(Whole { rows, notes, .. }: Whole<T>) -> Whole<()> {
     Whole { content: (), rows, notes }
 }
 
-const TABLES: [(&str, Reader); 14] = [
+const TABLES: [(&str, Reader); 16] = [
     ("persons", Reader::OfPersons(Table::Persons)),
     ("previous", Reader::OfPersons(Table::Previous)),
     ("signs", Reader::OfPersons(Table::Signs)),
@@ -44,6 +44,8 @@ const TABLES: [(&str, Reader); 14] = [
     ("weights", Reader::Small(|input| weights::read(input).map(account))),
     ("model", Reader::Small(|input| model::read(input, false).or_else(|_| model::read(input, true)).map(account))),
     ("undercount", Reader::Small(|input| Undercount::read(input).map(account))),
+    ("blocked-addresses", Reader::Small(|input| addresses::read(input).map(account))),
+    ("recode", Reader::Small(|input| recode::read(input).map(account))),
     ("deaths", Reader::Counts(Published::deaths)),
     ("population", Reader::Counts(Published::population)),
     ("mirror", Reader::Mirror),
@@ -146,8 +148,8 @@ impl Inspect {
             for (measure, count) in
                 all.iter().flat_map(|counts| counts.rows.iter().map(|count| (counts.measure, count)))
             {
-                let settlement = name_of(count.stratum.settlement, |settlement| settlement.name());
-                let sex = name_of(count.stratum.sex, |sex| sex.name());
+                let settlement = name_of(&count.stratum.settlement, |settlement| settlement.name()).to_owned();
+                let sex = name_of(&count.stratum.sex, |sex| sex.name()).to_owned();
                 let area = count.stratum.area_name().to_owned();
                 result.push(row![
                     file.name.clone(),
@@ -184,7 +186,7 @@ impl Inspect {
     }
 }
 
-fn name_of<T>(part: Part<T>, name: impl Fn(T) -> &'static str) -> &'static str {
+fn name_of<T>(part: &Part<T>, name: impl Fn(&T) -> &str) -> &str {
     match part {
         Part::Total => "total",
         Part::Unknown => "unknown",

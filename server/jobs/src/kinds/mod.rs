@@ -1,12 +1,14 @@
 //! The kinds of job that compute something, and so can be a plan's steps.
 
 mod calibrate;
+mod compare;
 mod evaluate;
 mod fit;
 mod inspect;
 mod life_tables;
 mod migration;
 mod recalculate;
+mod tabulate;
 
 use residex_proto::v1::JobSpec;
 use residex_proto::v1::job_spec::Kind;
@@ -23,6 +25,8 @@ pub fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
         Kind::Evaluate(job) => Declaration::of::<evaluate::Evaluate>(job, spec),
         Kind::LifeTables(job) => Declaration::of::<life_tables::LifeTables>(job, spec),
         Kind::Inspect(job) => Declaration::of::<inspect::Inspect>(job, spec),
+        Kind::Tabulate(job) => Declaration::of::<tabulate::Tabulate>(job, spec),
+        Kind::Compare(job) => Declaration::of::<compare::Compare>(job, spec),
         Kind::Plan(_) => return Err(Invalid::new("kind", "is a plan, which a plan cannot hold")),
     })
 }

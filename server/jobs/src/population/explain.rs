@@ -1,14 +1,17 @@
 //! Why one person is or is not resident, worked out again from their stored record.
 
 use residex_engine::store::{BlockingStore, StoreError};
+use residex_frame::columns::attribute;
+use residex_frame::persons::Block;
 use residex_methods::calibration::{Goal, candidate, flow_index};
+use residex_methods::flows::{Direction, Flows};
 use residex_methods::logit::{self, Design, Model};
-use residex_methods::migration::Direction;
 use residex_methods::place::PlaceSource;
 use residex_methods::{Facts, Override, Person, Reset, Score, SignSets, Status, Weight, index};
 use residex_proto::v1::{Explanation, ScoreTerm};
 use residex_tables::PersonId;
 
+use super::countries::{MigrantCountries, SOURCES};
 use super::run::{Method, Run};
 use crate::model::indicator;
 use crate::outcome::{Outcome, Product};
@@ -33,10 +36,14 @@ pub enum Unexplained {
 pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Explanation, Unexplained> {
     let run = Run::load(store, outcome.products.get(Run::NAME).ok_or(Unexplained::NotARun)?)?;
     let id = PersonId::of(residex_tables::cell::id(id.trim().as_bytes()).map_err(|_| Unexplained::Nobody)?);
-    let (person, signs) = run.counts.state.find(store, id)?.ok_or(Unexplained::Nobody)?;
+    let (block, row) = run.counts.state.find(store, id)?.ok_or(Unexplained::Nobody)?;
+    let person = block.persons[row];
+    let signs = block.signs().select(&[row]);
     // The family rule moves persons after they are scored.
     let as_scored = match &run.counts.before_family_rule {
-        Some(state) => state.find(store, id)?.ok_or(Unexplained::Inconsistent)?.0,
+        Some(state) => {
+            state.find(store, id)?.map(|(block, row)| block.persons[row]).ok_or(Unexplained::Inconsistent)?
+        }
         None => person,
     };
     let place = run.places.get(person.end_place);
@@ -51,8 +58,10 @@ pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Exp
         place: place.code.clone(),
         county: place.county.clone(),
         place_source: source(person.place_source).into(),
+        place_name: place.name().unwrap_or_default().into(),
         ..Explanation::default()
     };
+    labels_and_flows(&mut why, &run, &block, row);
     let score = match &run.method {
         Method::Index { parameters, weights } => by_index(&mut why, &run, parameters, weights, &person, &signs),
         Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, &signs),
@@ -62,6 +71,21 @@ pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Exp
     }
     verdict(&mut why, &run, &as_scored, id);
     Ok(why)
+}
+
+fn labels_and_flows(why: &mut Explanation, run: &Run, block: &Block, row: usize) {
+    for (number, known) in run.attributes.iter().enumerate() {
+        why.attributes.insert(known.name.clone(), known.label(block.labels(&attribute(number))[row]).into());
+    }
+    let flows = Flows::of(&block.persons[row]);
+    let direction = flows.migration().map(|(direction, _)| direction);
+    let names = [flows.birth.then_some("birth"), direction.map(Direction::name), flows.death.then_some("death")];
+    why.flows = names.into_iter().flatten().map(String::from).collect();
+    if let Some((countries, direction)) = run.countries.as_ref().zip(direction) {
+        let (country, source) = MigrantCountries::of(block).of_row(row, direction);
+        why.country = countries.names.label(country).into();
+        why.country_source = SOURCES[source].into();
+    }
 }
 
 fn term(why: &mut Explanation, kind: &str, name: &str, weight: Option<f64>, contribution: f64) {
@@ -134,7 +158,7 @@ fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, si
         term(why, "others", "variables that do not hold", None, others);
         why.log_odds = Some(sum(why));
         score = logit::probability(sum(why));
-    } else {
+    } else if !person.facts.has(Facts::BLOCKED) {
         why.reasons.push(format!(
             "The model scores only living persons under {} who are registered at the end of the year. Others score 0.",
             logit::AGE_LIMIT
@@ -146,7 +170,7 @@ fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, si
 /// The rules that turned the score into a status, in their order.
 fn verdict(why: &mut Explanation, run: &Run, person: &Person, id: PersonId) {
     let mut uncalibrated = *person;
-    if person.facts.has(Facts::CALIBRATED) {
+    if person.facts.has(Facts::CALIBRATED | Facts::AS_MOTHER) {
         uncalibrated.status = Status::resident_if(!person.is_resident());
     }
     let (score, threshold, resident) = (why.score, why.threshold, uncalibrated.is_resident());
@@ -155,6 +179,9 @@ fn verdict(why: &mut Explanation, run: &Run, person: &Person, id: PersonId) {
         (_, Some((status, score))) => {
             Some(format!("An override sets the status to {status}, and the score to {score}."))
         }
+        _ if person.facts.has(Facts::BLOCKED) => Some(
+            "The address is blocked, and the person is not a national, so is not resident whatever the score.".into(),
+        ),
         _ if person.facts.has(Facts::OUTSIDE_FRAME) => None,
         (Method::Logit { ties, .. }, _) if score == threshold => Some(format!(
             "The score equals the group's threshold of {threshold}, and --ties {} puts this person {} it.",
@@ -165,7 +192,9 @@ fn verdict(why: &mut Explanation, run: &Run, person: &Person, id: PersonId) {
         _ => Some(format!("The score is under the threshold of {threshold}.")),
     };
     why.reasons.extend(reason);
-    if person.status == Status::OnHold {
+    if person.facts.has(Facts::AS_MOTHER) {
+        why.reasons.push("But --newborns mother gives a newborn the mother's status.".into());
+    } else if person.status == Status::OnHold {
         why.reasons.push("A newcomer with no known place is on hold, and not resident, for one year.".into());
     } else if person.start_status == Status::OnHold && resident {
         why.reasons.push("The person was on hold last year, and the hold lasts one year.".into());

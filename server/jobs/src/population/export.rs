@@ -2,14 +2,16 @@
 
 use residex_engine::{Attempt, Stage, Stop};
 use residex_frame::Frame;
-use residex_frame::columns::PERSON_ID;
-use residex_frame::link::Places;
+use residex_frame::columns::{PERSON_ID, attribute};
+use residex_frame::link::{Attribute, Places};
 use residex_frame::persons::Block;
 use residex_frame::storage::Shards;
+use residex_methods::flows::Flows;
 use residex_proto::v1;
-use residex_tables::write::{PersonsFormat, PersonsRow, PersonsWriter};
+use residex_tables::write::{LabelValues, PersonsFormat, PersonsRow, PersonsWriter};
 use serde::{Deserialize, Serialize};
 
+use super::countries::{MigrantCountries, SOURCES};
 use super::run::Run;
 use crate::outcome::ResultFile;
 use crate::publish::ResultWriter;
@@ -30,21 +32,52 @@ pub struct Export {
     format: PersonsFormat,
     persons: Frame,
     places: Places,
+    attributes: Vec<Attribute>,
+    countries: Option<Attribute>,
 }
 
 impl Export {
     pub fn of(run: &Run, format: PersonsFormat) -> Export {
-        Export { year: run.year, format, persons: run.counts.state.clone(), places: run.places.clone() }
+        Export {
+            year: run.year,
+            format,
+            persons: run.counts.state.clone(),
+            places: run.places.clone(),
+            attributes: run.attributes.clone(),
+            countries: run.countries.as_ref().map(|countries| countries.names.clone()),
+        }
     }
 
-    fn rows<'a>(&'a self, block: &'a Block) -> Vec<PersonsRow<'a>> {
-        let living = block.ids().iter().zip(&block.persons).filter(|(_, person)| !person.died());
-        let mut rows = Vec::from_iter(living.map(|(id, person)| {
+    /// The names of the columns that follow the usual ones.
+    fn further(&self) -> Vec<&str> {
+        let of_countries = self.countries.iter().flat_map(|_| ["country", "country_source"]);
+        self.attributes.iter().map(|attribute| attribute.name.as_str()).chain(of_countries).collect()
+    }
+
+    /// Adds a block's living persons, and their values in the further columns.
+    fn add<'a>(&'a self, block: &'a Block, rows: &mut Vec<PersonsRow<'a>>, further: &mut [LabelValues<'a>]) {
+        let ids = block.ids();
+        let mut living: Vec<usize> = (0..block.persons.len()).filter(|&row| !block.persons[row].died()).collect();
+        living.sort_by_cached_key(|&row| (ids.get(row).hash(), ids.get(row)));
+        rows.extend(living.iter().map(|&row| {
+            let person = &block.persons[row];
             let place = person.end_place.is_known().then(|| self.places.get(person.end_place).code.as_str());
-            PersonsRow { id, person, place }
+            PersonsRow { id: ids.get(row), person, place }
         }));
-        rows.sort_by_cached_key(|row| (row.id.hash(), row.id));
-        rows
+        let (of_attributes, of_countries) = further.split_at_mut(self.attributes.len());
+        for (number, (known, values)) in self.attributes.iter().zip(of_attributes).enumerate() {
+            let labels = block.labels(&attribute(number));
+            values.extend(living.iter().map(|&row| Some(known.label(labels[row]))));
+        }
+        if let (Some(names), [countries, sources]) = (&self.countries, of_countries) {
+            let of_block = MigrantCountries::of(block);
+            for &row in &living {
+                let found =
+                    Flows::of(&block.persons[row]).migration().map(|(direction, _)| of_block.of_row(row, direction));
+                countries.push(found.map(|(country, _)| names.label(country)));
+                sources.push(found.map(|(_, source)| SOURCES[source]));
+            }
+        }
     }
 }
 
@@ -58,16 +91,22 @@ impl Stage for Export {
 
     fn run(&self, _: usize, attempt: &Attempt) -> Result<ResultFile, Stop> {
         let name = if self.format == PersonsFormat::Csv { "persons.csv" } else { "persons.parquet" };
-        let mut writer = PersonsWriter::new(self.format, self.year, ResultWriter::new(attempt, name.into()))?;
+        let mut writer =
+            PersonsWriter::new(self.format, self.year, &self.further(), ResultWriter::new(attempt, name.into()))?;
         // Rows take several times the room of stored columns while they are being encoded.
         let windows = Shards::choose(0, self.persons.bytes() * 4);
+        let attributes = (0..self.attributes.len()).map(|number| attribute(number).name);
+        let columns: Vec<&str> = attributes.chain(MigrantCountries::columns()).chain([PERSON_ID.name]).collect();
         for window in 0..windows.count() {
             let mut blocks = Vec::new();
-            self.persons.for_each_block(&attempt.store, windows.buckets(window), &[PERSON_ID.name], |block| {
+            self.persons.for_each_block(&attempt.store, windows.buckets(window), &columns, |block| {
                 blocks.push(block);
                 Ok::<(), Stop>(())
             })?;
-            writer.write(&blocks.iter().flat_map(|block| self.rows(block)).collect::<Vec<_>>())?;
+            let mut rows = Vec::new();
+            let mut further = vec![LabelValues::new(); self.further().len()];
+            blocks.iter().for_each(|block| self.add(block, &mut rows, &mut further));
+            writer.write(&rows, &further)?;
         }
         let (file, unwritten) = writer.finish()?.finish()?;
         unwritten.map_or(Ok(()), |bytes| attempt.store.put_behind(&file.key, bytes.into()))?;

@@ -74,6 +74,9 @@ impl From<Format1Run> for Run {
             places,
             counts,
             singles_out: false,
+            attributes: Vec::new(),
+            countries: None,
+            protected: None,
             profile: None,
         }
     }

@@ -1,5 +1,6 @@
 //! What every population run shares: its record, its five tables, and what can be added to them.
 
+mod countries;
 mod explain;
 mod export;
 pub mod family;
@@ -11,9 +12,11 @@ mod run;
 mod singling;
 mod tables;
 
+use std::collections::BTreeMap;
+
+pub use countries::{Countries, MigrantCountries, SOURCES as COUNTRY_SOURCES};
 pub use explain::{Unexplained, explain};
 use export::Export;
-use protect::Protection;
 use residex_engine::{Driver, Stop};
 use residex_frame::Frame;
 use residex_frame::persons::ShardedPersons;
@@ -25,10 +28,11 @@ use residex_tables::write::PersonsFormat;
 pub use run::{Counts, Method, Run};
 pub use singling::singles_out;
 
+use crate::protection::Protection;
 use crate::publish::Publication;
 use crate::request::Invalid;
 
-residex_engine::stages!(pub STAGES: family::Exchange, family::Relocate, Export, protect::CellKeys);
+residex_engine::stages!(pub STAGES: family::Exchange, family::Relocate, countries::CountMigrants, countries::Impute, Export, protect::CellKeys);
 
 /// What either kind of run can add to its results.
 pub struct Extras {
@@ -49,7 +53,8 @@ impl Extras {
     }
 }
 
-/// Checks the balance, and adds the run to a publication.
+/// Checks the balance, gives migrants their countries, and adds the run to a publication. `destinations` has the
+/// emigration to each partner country, if that is to be met.
 pub fn publish(
     driver: &Driver,
     out: &mut Publication,
@@ -57,22 +62,38 @@ pub fn publish(
     tally: &Tally,
     shards: Shards,
     extras: &Extras,
+    destinations: &BTreeMap<String, f64>,
 ) -> Result<(), Stop> {
     tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))?;
     run.singles_out |= singles_out(&tally.by_place, out.rows_of("persons"));
     if run.singles_out {
-        out.treat_as_person_level("its places single out most of its persons");
+        out.treat_as_person_level("its places single persons out");
+    }
+    let persons = |run: &Run| ShardedPersons {
+        year: run.year,
+        shards,
+        frame: run.counts.state.clone(),
+        places: run.places.count(),
+    };
+    let mut imputed = None;
+    if let Some(mut countries) = run.countries.take() {
+        let (state, found) = countries.impute(driver, persons(&run), destinations)?;
+        run.counts.state = state;
+        run.countries = Some(countries);
+        imputed = Some(found);
     }
     if let Some(format) = extras.persons {
         out.stored_file(driver.run_one(&Export::of(&run, format))?);
     }
+    out.place_names.learn(&run.places);
     if let Some(protection) = &extras.protection {
-        let persons =
-            ShardedPersons { year: run.year, shards, frame: run.counts.state.clone(), places: run.places.count() };
-        protection.publish(driver, out, &run, persons)?;
+        run.protected = Some(protect::publish(protection, driver, out, &run, persons(&run))?);
     }
     tables::publish(out, tally, &run.places)?;
     summarise(out, tally);
+    if let Some((imputed, countries)) = imputed.zip(run.countries.as_ref()) {
+        imputed.publish(out, &countries.names)?;
+    }
     report::write(&mut out.report, &run, tally);
     let Counts { state, before_family_rule, .. } = &mut run.counts;
     let objects = Frame::keep(driver.attempt, [state].into_iter().chain(before_family_rule))?;
@@ -95,6 +116,7 @@ fn summarise(out: &mut Publication, tally: &Tally) {
         out.figure(name, persons as f64);
         out.say(format!("{label:<29}{:>12}{remark}", grouped(persons)));
     }
+    out.figure("year", year.into());
     out.figure("on_hold", tally.on_hold as f64);
     if tally.on_hold > 0 {
         out.say(format!("{:<29}{:>12}", "On hold, with no known place", grouped(tally.on_hold)));

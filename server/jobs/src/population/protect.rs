@@ -1,99 +1,100 @@
-//! The population table that may be released. A person's key follows them through changes of id, so the same persons
-//! always get the same noise.
+//! The population table that may be released.
+
+use std::collections::BTreeMap;
 
 use residex_engine::{Attempt, Driver, Stage, Stop};
 use residex_frame::columns::{KEY_ID, PERSON_ID};
 use residex_frame::link::PlaceInfo;
 use residex_frame::persons::ShardedPersons;
-use residex_methods::protection::{Cell, Noise, NoiseTable};
+use residex_methods::protection::Cell;
 use residex_methods::tally::{Cells, cell};
-use residex_methods::{Group, Place};
-use residex_proto::v1;
+use residex_methods::{Group, Place, Sex};
+use residex_tables::page::{self, Report, Rows, grouped, pyramid};
+use residex_tables::row;
 use residex_tables::write::{ResultTable, Value};
-use residex_tables::{PersonId, row};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
+use super::report::MOST_PLACES;
 use super::run::Run;
 use super::tables::by_county;
-use crate::publish::Publication;
-use crate::request::Invalid;
+use crate::protection::{ALL, NOTICE, Protected, Protection, SecretId};
+use crate::publish::{Publication, Release};
 
-const LARGEST_LIMIT: u32 = 10;
-const ALL: &str = "all";
-
-/// Limits of the noise that can be kept.
-pub struct Protection {
-    noise: Noise,
-    table: NoiseTable,
+pub fn publish(
+    protection: &Protection,
+    driver: &Driver,
+    out: &mut Publication,
+    run: &Run,
+    persons: ShardedPersons,
+) -> Result<Protected, Stop> {
+    let stage = CellKeys { persons, secret: SecretId::of(driver.attempt)? };
+    let nobody = Cells(Cells::counter(run.places.count()).finish());
+    let places = driver.fold(&stage, nobody, |whole, part| whole.0.merge(&part.0))?;
+    let protected = protection.declare(driver.attempt, out, &stage.secret, run.protected.iter())?;
+    let margins = Margins::of(&places, run);
+    let rows =
+        margins.areas().flat_map(|(area, cells, number)| rows(protection, run.year, area, cells.of(number).collect()));
+    let heading = ResultTable::new("population_protected", "year,county,place,sex,age,population,level");
+    let release = Release { report: page_for_release(protection, run, &margins), notice: NOTICE };
+    out.protected_table(heading, rows, release).map(|()| protected)
 }
 
-impl Protection {
-    pub fn parse(given: &v1::Protection) -> Result<Protection, Invalid> {
-        let default = Noise::default();
-        let noise = Noise {
-            largest_change: given.largest_change.unwrap_or(default.largest_change),
-            variance: given.variance.unwrap_or(default.variance),
-            smallest_count: given.smallest_count.unwrap_or(default.smallest_count),
-        };
-        let in_range = |limit: u32| (1..=LARGEST_LIMIT).contains(&limit);
-        if !(in_range(noise.largest_change) && in_range(noise.smallest_count) && noise.variance >= 0.1) {
-            let limits = format!("a largest change and a smallest count from 1 to {LARGEST_LIMIT}");
-            return Err(Invalid::new("protect", format!("needs {limits}, and a variance of at least 0.1")));
-        }
-        let table = NoiseTable::new(noise).map_err(|cause| {
-            Invalid::new("protect", format!("is impossible, as {cause}; allow a larger change or another variance"))
-        })?;
-        Ok(Protection { noise, table })
-    }
+fn total(cells: impl Iterator<Item = (Group, Cell)>) -> Cell {
+    let mut total = Cell::default();
+    cells.for_each(|(_, cell)| total += cell);
+    total
+}
 
-    pub fn publish(
-        &self,
-        driver: &Driver,
-        out: &mut Publication,
-        run: &Run,
-        persons: ShardedPersons,
-    ) -> Result<(), Stop> {
-        let stage = CellKeys { persons, secret_id: PersonKeys::of(driver.attempt)?.secret_id() };
-        let nobody = Cells(Cells::counter(run.places.count()).finish());
-        let places = driver.fold(&stage, nobody, |whole, part| whole.0.merge(&part.0))?;
-        let Noise { largest_change, variance, smallest_count } = self.noise;
-        let parameters = json!({
-            "largest_change": largest_change,
-            "variance": variance,
-            "smallest_count": smallest_count,
-            "secret_id": stage.secret_id,
-        });
-        let margins = Margins::of(&places, run);
-        let rows =
-            margins.areas().flat_map(|(area, cells, number)| self.rows(run.year, area, cells.of(number).collect()));
-        let heading = ResultTable::new("population_protected", "year,county,place,sex,age,population,level");
-        out.protected_table(heading, rows, parameters)
+/// One area's rows. Each total is perturbed as a cell of its own, so that its noise is no larger than any other's.
+fn rows<'a>(
+    protection: &Protection,
+    year: i32,
+    [county, place, level]: [&'a str; 3],
+    groups: Vec<(Group, Cell)>,
+) -> Vec<[Value<'a>; 7]> {
+    let mut cells = vec![(ALL, Value::from(ALL), total(groups.iter().copied()))];
+    for of_sex in groups.chunk_by(|a, b| a.0.sex() == b.0.sex()) {
+        let sex = of_sex[0].0.sex().name();
+        cells.push((sex, ALL.into(), total(of_sex.iter().copied())));
+        cells.extend(of_sex.iter().map(|&(group, cell)| (sex, group.age().into(), cell)));
     }
+    let perturbed = cells.into_iter().map(|(sex, age, cell)| (sex, age, protection.perturb(cell)));
+    let shown = perturbed.filter(|(_, _, count)| *count > 0);
+    shown.map(|(sex, age, count)| row![year, county, place, sex, age, count, level]).collect()
+}
 
-    /// One area's rows. Each total is perturbed as a cell of its own, so that its noise is no larger than any other's.
-    fn rows<'a>(
-        &self,
-        year: i32,
-        [county, place, level]: [&'a str; 3],
-        groups: Vec<(Group, Cell)>,
-    ) -> Vec<[Value<'a>; 7]> {
-        let total = |groups: &[(Group, Cell)]| {
-            let mut total = Cell::default();
-            groups.iter().for_each(|&(_, cell)| total += cell);
-            total
-        };
-        let mut cells = vec![(ALL, Value::from(ALL), total(&groups))];
-        for of_sex in groups.chunk_by(|a, b| a.0.sex() == b.0.sex()) {
-            let sex = of_sex[0].0.sex().name();
-            cells.push((sex, ALL.into(), total(of_sex)));
-            cells.extend(of_sex.iter().map(|&(group, cell)| (sex, group.age().into(), cell)));
-        }
-        let perturbed = cells.into_iter().map(|(sex, age, cell)| (sex, age, self.table.perturb(cell)));
-        // A row of 0 would show that someone is there.
-        let shown = perturbed.filter(|(_, _, count)| *count > 0);
-        shown.map(|(sex, age, count)| row![year, county, place, sex, age, count, level]).collect()
+/// Every figure on it is a row of the protected table.
+fn page_for_release(protection: &Protection, run: &Run, margins: &Margins) -> Report {
+    let figures = |cells: &Cells<Cell>, number: Place| {
+        let of =
+            |sex: Option<Sex>| total(cells.of(number).filter(|(group, _)| sex.is_none_or(|sex| group.sex() == sex)));
+        [None, Some(Sex::Female), Some(Sex::Male)].map(|sex| protection.perturb(of(sex)))
+    };
+    let mut report = Report::default();
+    report.title = format!("Population on 1 January {}", run.year);
+    for (label, persons) in ["Residents", "Female", "Male"].into_iter().zip(figures(&margins.country, Place(0))) {
+        report.headline(label, grouped(persons));
     }
+    let mut by_group = vec![0; Group::COUNT];
+    margins.country.of(Place(0)).for_each(|(group, cell)| by_group[group.index()] = protection.perturb(cell));
+    let with_places = run.places.count() <= MOST_PLACES;
+    let mut counties = BTreeMap::new();
+    let mut areas = Vec::new();
+    for ([county, place, level], cells, number) in
+        margins.areas().filter(|([.., level], ..)| with_places || *level != "place")
+    {
+        let figures = figures(cells, number);
+        let name = if level == "place" { run.places.get(number).name().unwrap_or_default() } else { "" };
+        if figures[0] > 0 {
+            counties.extend((level == "county").then(|| (county.to_owned(), figures[0] as f64)));
+            areas.push([vec![county.to_owned(), format!("{place} {name}")], figures.map(grouped).into()].concat());
+        }
+    }
+    let charts =
+        [pyramid(run.year, &[], &by_group)].into_iter().chain(Rows::ranked("Residents by county", counties).draw());
+    report.section("Age, sex and county", charts);
+    report.section("Areas", [page::keyed_table(&["County", "Place", "Residents", "Female", "Male"], 2, areas)]);
+    report
 }
 
 /// The cells of every place, county and the country.
@@ -133,34 +134,11 @@ impl<'a> Margins<'a> {
     }
 }
 
-/// Gives each id a number that nobody can work out without the secret.
-struct PersonKeys([u8; 32]);
-
-impl PersonKeys {
-    fn of(attempt: &Attempt) -> Result<PersonKeys, Stop> {
-        let secret = match &attempt.settings.secret {
-            Some(secret) => secret.clone(),
-            None => attempt.store.wait(|store| store.protect_secret())?,
-        };
-        Ok(PersonKeys(blake3::derive_key("residex 2026-12 person keys", secret.as_bytes())))
-    }
-
-    /// Tells secrets apart, and gives nothing of them away.
-    fn secret_id(&self) -> String {
-        blake3::Hash::from_bytes(blake3::derive_key("residex 2026-12 secret id", &self.0)).to_hex()[..8].to_owned()
-    }
-
-    fn key(&self, id: PersonId) -> u32 {
-        let [a, b, c, d, ..] = *id.with_text(|text| blake3::keyed_hash(&self.0, text)).as_bytes();
-        u32::from_le_bytes([a, b, c, d])
-    }
-}
-
 /// Counts the residents and sums their keys, with a part for each shard.
 #[derive(Serialize, Deserialize)]
 pub struct CellKeys {
     persons: ShardedPersons,
-    secret_id: String,
+    secret: SecretId,
 }
 
 impl Stage for CellKeys {
@@ -172,10 +150,7 @@ impl Stage for CellKeys {
     }
 
     fn run(&self, shard: usize, attempt: &Attempt) -> Result<Cells<Cell>, Stop> {
-        let keys = PersonKeys::of(attempt)?;
-        if keys.secret_id() != self.secret_id {
-            return Err(Stop::Refused("the workers differ in --protect-secret; give them all the same one".into()));
-        }
+        let keys = self.secret.keys(attempt)?;
         let mut counter = Cells::counter(self.persons.places);
         self.persons.for_each_block(shard, attempt, &[PERSON_ID.name, KEY_ID.name], |block| {
             for (person, id) in block.persons.iter().zip(block.key_ids()).filter(|(person, _)| person.is_resident()) {

@@ -1,13 +1,16 @@
 //! What a run's report shows.
 
-use maud::Markup;
+use maud::{Markup, html};
 use residex_frame::link::UNKNOWN;
 use residex_methods::Group;
 use residex_methods::tally::{Balance, Cells, SCORE_BINS, Tally};
-use residex_tables::page::{Ink, Mark, Plot, Report, Rows, grouped, note, pyramid, table};
+use residex_tables::page::{Ink, Mark, Plot, Report, Rows, grouped, note, pyramid, signed, table};
 
 use super::run::{Method, Run};
 use crate::charts::by_sex_and_age;
+
+/// A page lists the places of a run that has no more than these.
+pub const MOST_PLACES: usize = 1000;
 
 pub fn write(report: &mut Report, run: &Run, tally: &Tally) {
     headlines(report, run, tally);
@@ -21,10 +24,7 @@ fn headlines(report: &mut Report, run: &Run, tally: &Tally) {
     report.title = format!("Population on 1 January {year}{calibrated}");
     report.headline("Residents", grouped(country.end));
     let change = country.end as i64 - country.start as i64;
-    report.headline(
-        format!("Change in {}", year - 1),
-        format!("{}{}", if change > 0 { "+" } else { "" }, grouped(change)),
-    );
+    report.headline(format!("Change in {}", year - 1), signed(change));
     report.headline("Births", grouped(country.births));
     report.headline("Deaths", grouped(country.deaths));
     report.headline("Immigration", grouped(country.immigration.total()));
@@ -48,14 +48,23 @@ fn sections(report: &mut Report, run: &Run, tally: &Tally) {
     let pyramid = pyramid(run.year, &by_group(&tally.start), &by_group(&tally.end));
     report.section("Age, sex and county", [pyramid].into_iter().chain(changes));
 
-    let row = |(area, at): (&str, Balance)| {
+    let row = |(area, at): (&str, Balance)| -> Vec<String> {
         let (came, left) = (at.immigration.total(), at.emigration.total());
         let counts = [at.start, at.births, at.deaths, came, left, at.moves_in, at.moves_out, at.end];
         [area.to_owned()].into_iter().chain(counts.map(grouped)).collect()
     };
-    let header = ["County", "Start", "Births", "Deaths", "Immigration", "Emigration", "Moves in", "Moves out", "End"];
+    let mut header =
+        ["County", "Start", "Births", "Deaths", "Immigration", "Emigration", "Moves in", "Moves out", "End"];
     let rows = [("Whole country", tally.country())].into_iter().chain(counties).map(row);
-    report.section(&format!("The balance of {}", run.year - 1), [table(&header, rows)]);
+    let mut tables = vec![table(&header, rows)];
+    if (2..=MOST_PLACES).contains(&run.places.count()) {
+        header[0] = "Place";
+        let places = run.places.iter().zip(&tally.by_place).filter(|(_, balance)| !balance.is_empty());
+        let rows = places
+            .map(|((_, info), &balance)| row((&format!("{} {}", info.code, info.name().unwrap_or_default()), balance)));
+        tables.push(html! { details.wide { summary { "By place" } (table(&header, rows)) } });
+    }
+    report.section(&format!("The balance of {}", run.year - 1), tables);
     report.section("Scores", scores(run, tally));
 }
 

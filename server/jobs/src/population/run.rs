@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use residex_engine::store::{BlockingStore, Encoding, StoreError, format_of, unseal};
 use residex_frame::Frame;
-use residex_frame::link::{LinkedRegister, Places, SignNames, UNKNOWN};
+use residex_frame::link::{Attribute, LinkedRegister, Places, SignNames, UNKNOWN};
 use residex_frame::persons::Settled;
 use residex_frame::source::Source;
 use residex_methods::calibration::Adjustment;
@@ -14,8 +14,10 @@ use residex_methods::tally::{Balance, Cells, Tally};
 use residex_methods::{Group, Place, Ties, Weight, index};
 use serde::{Deserialize, Serialize};
 
+use super::countries::Countries;
 use super::format1::Format1Run;
 use crate::outcome::Product;
+use crate::protection::Protected;
 
 /// How a run scored its persons.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,6 +54,13 @@ pub struct Run {
     /// Its places point to single persons, so whatever shows them is person-level.
     #[serde(default)]
     pub singles_out: bool,
+    #[serde(default)]
+    pub attributes: Vec<Attribute>,
+    #[serde(default)]
+    pub countries: Option<Countries>,
+    /// How it was protected, or else the last run before it that was.
+    #[serde(default)]
+    pub protected: Option<Protected>,
     /// Runs from before method version 3 have none.
     #[serde(default)]
     pub(super) profile: Option<Profile>,
@@ -86,18 +95,19 @@ impl Product for Run {
 }
 
 impl Run {
-    pub fn new(register: LinkedRegister, method: Method, counts: Counts, profile: Profile) -> Run {
-        let shown = register.shown();
-        let LinkedRegister { persons, signs, places, has_ids_as_places, .. } = register;
+    pub fn new(register: &LinkedRegister, method: Method, counts: Counts, profile: Profile) -> Run {
         Run {
-            year: persons.year,
+            year: register.persons.year,
             method,
             calibrations: Vec::new(),
-            signs,
-            shown,
-            places,
+            signs: register.signs.clone(),
+            shown: register.shown(),
+            places: register.places.clone(),
             counts,
-            singles_out: has_ids_as_places,
+            singles_out: register.has_ids_as_places,
+            attributes: register.attributes.clone(),
+            countries: None,
+            protected: None,
             profile: Some(profile),
         }
     }
@@ -109,6 +119,17 @@ impl Run {
             self.counts.flows.iter().for_each(|group| country += *group);
             Profile { flows: FlowTotals::of(&country, None), runs: 1, ..Profile::default() }
         })
+    }
+
+    /// Takes over what last year's run knows of the labels and releases that it hands on.
+    pub fn following(mut self, last_year: Option<&Run>) -> Run {
+        let Some(last_year) = last_year else { return self };
+        self.singles_out |= last_year.singles_out && self.places.count() * 2 > last_year.places.count();
+        self.attributes
+            .iter_mut()
+            .zip(&last_year.attributes)
+            .for_each(|(own, earlier)| own.singles_out |= earlier.singles_out);
+        Run { protected: last_year.protected.clone(), ..self }
     }
 
     pub fn calibrated(mut self, adjustments: Vec<Adjustment>, counts: Counts) -> Run {
@@ -125,7 +146,8 @@ impl Run {
         let places = self.places.iter().skip(1);
         let codes =
             places.map(|(place, info)| if self.counts.places_in_use.contains(&place) { &info.code } else { UNKNOWN });
-        Source::of_run(job, self.counts.state.clone(), codes)
+        let attributes: Vec<&[String]> = self.attributes.iter().map(|attribute| &attribute.labels[..]).collect();
+        Source::of_run(job, self.counts.state.clone(), codes, &attributes)
     }
 }
 

@@ -1,22 +1,26 @@
 //! Writes a job's results and its manifest. Nobody sees them until the task commits.
 
+mod manifest;
+mod place_names;
 mod provenance;
+mod release;
 mod result_writer;
 
 use std::collections::BTreeSet;
 
 use bytes::Bytes;
-use residex_engine::{Attempt, METHOD_VERSION, Stop};
-use residex_frame::source::Origin;
+pub use place_names::PlaceNames;
+pub use release::Release;
+use residex_engine::{Attempt, Stop};
 use residex_proto::v1::JobSpec;
 use residex_proto::v1::job_spec::Kind;
 use residex_tables::page::{Context, Report};
 use residex_tables::write::{self, ResultTable, Workbook, push_line};
 pub use result_writer::ResultWriter;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::ledger::{Entry, Ledger};
-use crate::outcome::{Outcome, Product, ResultFile, spec_of};
+use crate::ledger::Ledger;
+use crate::outcome::{Outcome, Product, RELEASE, ResultFile, spec_of};
 
 /// The version of `manifest.json`.
 const MANIFEST_FORMAT: u32 = 1;
@@ -38,6 +42,7 @@ pub struct Publication<'a> {
     /// Every file but the manifest is personal data.
     is_person_level: bool,
     pub report: Report,
+    pub place_names: PlaceNames,
 }
 
 impl<'a> Publication<'a> {
@@ -62,6 +67,7 @@ impl<'a> Publication<'a> {
             protected: None,
             is_person_level: false,
             report: Report::default(),
+            place_names: PlaceNames::default(),
         }
     }
 
@@ -73,7 +79,7 @@ impl<'a> Publication<'a> {
     pub fn say_accounts(&mut self) {
         for (file, entry) in self.ledger.files() {
             self.outcome.summary.push(file.name.clone());
-            let facts = provenance::account(&input(entry)).into_iter();
+            let facts = provenance::account(&manifest::input(entry)).into_iter();
             self.outcome.summary.extend(facts.map(|(name, value)| format!("  {name:<24} {value}")));
         }
     }
@@ -93,6 +99,10 @@ impl<'a> Publication<'a> {
     pub fn treat_as_person_level(&mut self, reason: &str) {
         self.is_person_level = true;
         self.warn(format!("the results are person-level, and only an admin can download them, as {reason}"));
+    }
+
+    pub fn parameter(&mut self, name: &str, value: Value) {
+        self.parameters[name] = value;
     }
 
     pub fn figure(&mut self, name: &str, value: f64) {
@@ -115,16 +125,11 @@ impl<'a> Publication<'a> {
         self.add_table(heading, rows, mark, NOT_FOR_RELEASE)
     }
 
-    /// Comes before the other tables, which then say in every row that they are not the one to release.
-    pub fn protected_table<'v>(
-        &mut self,
-        heading: ResultTable<'v>,
-        rows: impl Iterator<Item = impl AsRef<[write::Value<'v>]>>,
-        parameters: Value,
-    ) -> Result<(), Stop> {
-        self.protected = Some(format!("{}.csv", heading.name));
-        self.parameters["protect"] = parameters;
-        self.add_table(heading, rows, None, "")
+    /// A table that only an admin may download, and that no workbook holds.
+    pub fn person_level_table(&mut self, table: &ResultTable) -> Result<(), Stop> {
+        self.file(&format!("{}.csv", table.name), table.to_csv())?;
+        self.outcome.files.last_mut().into_iter().for_each(|file| file.person_level = true);
+        Ok(())
     }
 
     /// `mark` fills a last column `release`, and `notice` heads each printed page of the workbook.
@@ -135,7 +140,7 @@ impl<'a> Publication<'a> {
         mark: Option<&'static str>,
         notice: &str,
     ) -> Result<(), Stop> {
-        table.columns.extend(mark.map(|_| "release"));
+        table.columns.extend(mark.map(|_| "release".to_owned()));
         let mark = mark.map(write::Value::from);
         let mut csv = ResultWriter::new(self.attempt, format!("{}.csv", table.name));
         csv.buffer = table.to_csv();
@@ -146,7 +151,9 @@ impl<'a> Publication<'a> {
                 table.push(row.as_ref().iter().chain(&mark).cloned());
             }
         }
-        self.workbook.iter_mut().for_each(|workbook| workbook.add(&table, notice));
+        if let Some(workbook) = &mut self.workbook {
+            workbook.add(&self.place_names.added_to(table), notice);
+        }
         self.add(csv)
     }
 
@@ -178,36 +185,6 @@ impl<'a> Publication<'a> {
         Ok(())
     }
 
-    fn manifest(&self) -> Value {
-        let entries = |of_files: bool| -> Vec<Value> {
-            self.ledger
-                .entries
-                .iter()
-                .filter(|entry| matches!(entry.origin, Origin::File(_)) == of_files)
-                .map(input)
-                .collect()
-        };
-        let output = |file: &ResultFile| {
-            let protected = self.protected.as_ref() == Some(&file.name) && !self.is_person_level;
-            json!({"name": file.name, "hash": file.hash, "bytes": file.size, "protected": protected})
-        };
-        json!({
-            "format": MANIFEST_FORMAT,
-            "job_id": self.attempt.job.id(),
-            "kind": self.spec.kind_name(),
-            "program_version": env!("CARGO_PKG_VERSION"),
-            "method_version": METHOD_VERSION,
-            "hash_function": "blake3",
-            "parameters": self.parameters,
-            "builds_on": self.attempt.job.submission.builds_on,
-            "inputs": entries(true),
-            "input_runs": entries(false),
-            "outputs": self.outcome.files.iter().map(output).collect::<Vec<_>>(),
-            "figures": self.outcome.figures,
-            "warnings": self.outcome.warnings,
-        })
-    }
-
     /// The workbook and the report, which describe the tables before them.
     fn present(&mut self) -> Result<(), Stop> {
         let remarks = self
@@ -216,9 +193,11 @@ impl<'a> Publication<'a> {
             .flat_map(|(file, entry)| entry.notes.remarks.iter().map(move |remark| format!("{}: {remark}", file.name)));
         self.outcome.summary.extend(remarks);
         let mut notice = "Not for release: these figures are not protected against disclosure.".to_owned();
-        if let Some(table) = self.protected.clone() {
-            notice += &format!(" Only {table} is.");
-            self.say(format!("{table} is protected. The other results are {NOT_FOR_RELEASE}."));
+        if let Some(table) = self.protected.clone().filter(|_| !self.is_person_level) {
+            notice += &format!(" Only {table} and the folder {RELEASE} are.");
+            self.say(format!(
+                "{table} is protected, and so is all in {RELEASE}. The other results are {NOT_FOR_RELEASE}."
+            ));
         }
         let manifest = self.manifest();
         if let Some(workbook) = self.workbook.take() {
@@ -226,7 +205,12 @@ impl<'a> Publication<'a> {
             self.file("results.xlsx", bytes.map_err(|cause| Stop::Refused(format!("{cause}; leave out --xlsx")))?)?;
         }
         let provenance = provenance::sections(&manifest);
-        let page = self.report.page(&Context { notice: &notice, warnings: &self.outcome.warnings, provenance });
+        let page = self.report.page(&Context {
+            notice: &notice,
+            warnings: &self.outcome.warnings,
+            provenance,
+            is_for_release: false,
+        });
         self.file("report.html", page.into_bytes())
     }
 
@@ -259,33 +243,4 @@ impl<'a> Publication<'a> {
         self.attempt.store.commit(&self.unwritten, &earlier)?;
         Ok(self.outcome)
     }
-}
-
-/// One input in the manifest.
-fn input(entry: &Entry) -> Value {
-    let Entry { origin, rows, relatives, notes } = entry;
-    let mut input = match origin {
-        Origin::File(file) => json!({
-            "role": file.role,
-            "name": file.name,
-            "hash": file.hash,
-            "options": file.options,
-            "format": notes.format,
-            "header_line": notes.header_line,
-            "columns": notes.columns.iter().map(|(name, role)| json!({"name": name, "role": role})).collect::<Vec<_>>(),
-            "footnotes": notes.footnotes,
-            "remarks": notes.remarks,
-        }),
-        Origin::Run(job) => json!({"role": "previous", "name": origin.name(), "job_id": job}),
-    };
-    let [read, skipped] = entry.read_and_skipped();
-    input["rows"] = json!({"read": read, "skipped": skipped, "unlinked": rows.unlinked});
-    input["left_out"] = json!(entry.left_out());
-    if rows.not_in_previous > 0 {
-        input["not_in_previous"] = json!(rows.not_in_previous);
-    }
-    if !relatives.is_empty() {
-        input["relatives"] = json!(relatives);
-    }
-    input
 }

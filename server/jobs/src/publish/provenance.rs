@@ -28,7 +28,9 @@ fn facts<'a>(fields: impl Iterator<Item = (&'a str, &'a Value)>) -> Vec<Fact> {
 }
 
 fn parameters(manifest: &Value) -> Vec<Fact> {
-    facts(manifest["parameters"].as_object().into_iter().flatten().map(|(name, value)| (name.as_str(), value)))
+    // A plan's steps have a table of their own.
+    let given = manifest["parameters"].as_object().into_iter().flatten().filter(|(name, _)| *name != "steps");
+    facts(given.map(|(name, value)| (name.as_str(), value)))
 }
 
 fn origins(manifest: &Value) -> Vec<Fact> {
@@ -81,7 +83,7 @@ pub fn sections(manifest: &Value) -> Markup {
                 }
             }
         }
-        @for (heading, facts) in [("Parameters", parameters(manifest)), ("Provenance", origins(manifest))] {
+        @for (heading, facts) in [("Parameters", parameters(manifest)), ("Provenance", origins(manifest))].into_iter().filter(|(_, facts)| !facts.is_empty()) {
             section {
                 h2 { (heading) }
                 dl.facts { @for (name, value, hash) in facts {

@@ -31,7 +31,9 @@ impl<'a> ResultWriter<'a> {
             return Ok(());
         }
         self.hasher.update(&self.buffer);
-        let object = self.object.get_or_insert_with(|| self.attempt.store.writer(&self.attempt.out_key(&self.name)));
+        let object = self
+            .object
+            .get_or_insert_with(|| self.attempt.store.writer(&self.attempt.out_key(&self.name.replace('/', "-"))));
         object.push(std::mem::take(&mut self.buffer).into())
     }
 
@@ -39,7 +41,7 @@ impl<'a> ResultWriter<'a> {
     pub fn finish(mut self) -> Result<(ResultFile, Option<Bytes>), StoreError> {
         self.hasher.update(&self.buffer);
         let file = ResultFile {
-            key: self.attempt.out_key(&self.name),
+            key: self.attempt.out_key(&self.name.replace('/', "-")),
             name: self.name,
             size: self.hasher.count(),
             hash: self.hasher.finalize().to_string(),

@@ -4,9 +4,11 @@ mod relatives;
 mod sources;
 
 use residex_engine::{Driver, Stop};
-use residex_frame::link::{LinkedRegister, OfParents, PlaceTable, Register, TruthCounts};
+use residex_frame::link::{HouseholdNeeds, LinkedRegister, Nationals, OfParents, PlaceTable, Register, TruthCounts};
 use residex_frame::source::{Delivery, File, Source, SourceAccount, ingest};
+use residex_methods::family::Address;
 use residex_proto::v1::SignsFile;
+use residex_tables::Wanted;
 use residex_tables::register::Table;
 
 use crate::inputs;
@@ -30,13 +32,16 @@ pub fn parse_signs(files: &[SignsFile]) -> Result<Vec<Delivery>, Invalid> {
 }
 
 /// The files about one year's persons.
+#[derive(Clone, Default)]
 pub struct Deliveries {
     pub year: i32,
     pub shards: u32,
     /// Persons come first.
     pub tables: Vec<Delivery>,
     pub places: Option<File>,
-    pub family_rule: bool,
+    pub needs: HouseholdNeeds,
+    pub attributes: Vec<String>,
+    pub blocked: Option<(Vec<Address>, Nationals)>,
 }
 
 impl Deliveries {
@@ -49,7 +54,7 @@ impl Deliveries {
         ledger: &mut Ledger,
     ) -> Result<LinkedRegister, Stop> {
         let (linked, found) = driver.checkpoint("register", || {
-            let sources = ingest(driver, &self.tables)?;
+            let sources = ingest(driver, &self.wanted())?;
             let mut found = Ledger { problems: ledger.problems.clone(), ..Ledger::default() };
             let places = self.read_places(driver, &mut found)?;
             let mut sources = sources.map_err(|problems| found.fail_with(problems))?;
@@ -60,7 +65,9 @@ impl Deliveries {
                 sources,
                 places,
                 of_parents,
-                households: self.family_rule,
+                needs: self.needs,
+                attributes: self.attributes.clone(),
+                blocked: self.blocked.clone(),
             };
             let linked = register.link(driver)?.map_err(|problems| found.fail_with(problems))?;
             Ok((linked, found))
@@ -70,6 +77,18 @@ impl Deliveries {
         ledger.merge(found);
         self.record(&linked, ledger);
         Ok(linked)
+    }
+
+    /// The tables, each with what the job wants of it.
+    fn wanted(&self) -> Vec<Delivery> {
+        let mut tables = self.tables.clone();
+        for Delivery { file, table, .. } in
+            tables.iter_mut().filter(|delivery| matches!(delivery.table, Table::Persons | Table::Previous))
+        {
+            let address_text = self.needs.address_texts && *table == Table::Persons;
+            *file.options.wanted = Wanted { attributes: self.attributes.clone(), address_text };
+        }
+        tables
     }
 
     fn read_places(&self, driver: &Driver, ledger: &mut Ledger) -> Result<Option<PlaceTable>, Stop> {
@@ -92,9 +111,9 @@ impl Deliveries {
                 .extend(to_match.into_iter().flat_map(|other| sources::warnings(account, &other.rows.shapes)));
         }
         ledger.warnings.extend(sources::identity_warnings(&linked.accounts, &linked.identities));
-        ledger
-            .warnings
-            .extend(persons.into_iter().flat_map(|persons| relatives::warnings(persons, linked, self.family_rule)));
+        ledger.warnings.extend(
+            persons.into_iter().flat_map(|persons| relatives::warnings(persons, linked, self.needs.family_rule)),
+        );
     }
 }
 

@@ -137,6 +137,7 @@ mod tests {
             notes: Default::default(),
             rows: Default::default(),
             months: Default::default(),
+            namibians: Default::default(),
         }
     }
 

@@ -101,6 +101,7 @@ mod tests {
             notes: Default::default(),
             rows,
             months: Default::default(),
+            namibians: Default::default(),
         }
     }
 

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Facts, Person, Rank, Score, SignSets, Status, Ties};
 
-/// The frame is everyone under this age who is registered at the end and alive.
+/// The frame is everyone under this age who is registered at the end, alive and not blocked.
 pub const AGE_LIMIT: u32 = 110;
 /// Up to this age, a parent's sign counts.
 pub const OLDEST_CHILD: u32 = 25;
@@ -21,7 +21,8 @@ const START_THRESHOLD: Score = Score::HALF;
 
 #[inline]
 pub fn in_frame(person: &Person, year: i32) -> bool {
-    person.facts.has(Facts::REGISTERED_AT_END) && !person.died() && person.age(year) < AGE_LIMIT
+    let is_listed = person.facts.has(Facts::REGISTERED_AT_END) && !person.facts.has(Facts::BLOCKED);
+    is_listed && !person.died() && person.age(year) < AGE_LIMIT
 }
 
 #[inline]

@@ -5,24 +5,11 @@ mod chain;
 pub use chain::{Chain, ChainError, LOW_COVERAGE, Link, Partner, Report};
 use serde::{Deserialize, Serialize};
 
+use crate::apportion::apportion;
+pub use crate::flows::Direction;
 use crate::tally::{Balance, Migrants};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Direction {
-    Emigration = 0,
-    Immigration = 1,
-}
-
 impl Direction {
-    pub const BOTH: [Direction; 2] = [Direction::Emigration, Direction::Immigration];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Direction::Emigration => "emigration",
-            Direction::Immigration => "immigration",
-        }
-    }
-
     pub fn of(self, balance: &Balance) -> Migrants {
         match self {
             Direction::Emigration => balance.emigration,
@@ -106,14 +93,11 @@ pub fn targets(total: u64, groups: &[Migrants]) -> (Vec<Target>, Option<Unshared
         Some(rest) => (rest, None),
     };
     let denominator = all.unregistered.max(1);
-    let numerators = groups.iter().map(|group| group.registered * denominator + rest * group.unregistered);
-    let mut targets: Vec<Target> =
-        numerators.map(|numerator| Target { numerator, denominator, whole: numerator / denominator }).collect();
-    let short = all.registered + rest - targets.iter().map(|target| target.whole).sum::<u64>();
-    let mut by_remainder: Vec<&mut Target> = targets.iter_mut().collect();
-    by_remainder.sort_by_key(|target| std::cmp::Reverse(target.numerator % denominator));
-    by_remainder.into_iter().take(short as usize).for_each(|target| target.whole += 1);
-    (targets, unshared)
+    let numerators: Vec<u64> =
+        groups.iter().map(|group| group.registered * denominator + rest * group.unregistered).collect();
+    let wholes = apportion(all.registered + rest, &numerators);
+    let targets = numerators.into_iter().zip(wholes).map(|(numerator, whole)| Target { numerator, denominator, whole });
+    (targets.collect(), unshared)
 }
 
 #[cfg(test)]

@@ -50,8 +50,9 @@ impl Areas {
             for &(age, count) in &series.ages {
                 let age = (if is_mixed { start_of(group_of(age)) } else { age }).min(open_age);
                 let next = numbers.len() as u32;
-                let number =
-                    *numbers.entry((series.stratum.settlement, series.stratum.sex, series.year, age)).or_insert(next);
+                let number = *numbers
+                    .entry((series.stratum.settlement.clone(), series.stratum.sex, series.year, age))
+                    .or_insert(next);
                 *cells.entry((label, number)).or_default() += count;
             }
         }

@@ -28,7 +28,7 @@ pub(super) fn iso_code(label: &str) -> Option<&'static str> {
 }
 
 /// The ISO code, or else the label itself.
-pub(super) fn country(label: &str) -> String {
+pub fn country(label: &str) -> String {
     let label = cell::label(label.as_bytes());
     match iso_code(&label) {
         Some(code) => code.into(),

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 pub use date::{BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, iso_date, order_evidence, year};
 pub use number::{DecimalMark, Numbers, real, score, weight};
+use residex_methods::family::Address;
 use residex_methods::{Event, Override, Settlement, Sex, Status};
 use unicode_normalization::UnicodeNormalization;
 
@@ -54,6 +55,12 @@ pub fn is_missing(cell: &[u8]) -> bool {
 pub fn normal_name(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c == '-').filter(|word| !word.is_empty());
     words.map(str::to_lowercase).collect::<Vec<_>>().join("_").nfc().collect()
+}
+
+/// A normal name of only letters, digits and `_`, which is safe in any header.
+pub fn dimension_name(text: &str) -> String {
+    let plain: String = normal_name(text).replace(|c: char| !c.is_alphanumeric(), " ");
+    normal_name(&plain)
 }
 
 /// Drops the `.0` that a whole number gets from a program that held it as a float.
@@ -116,6 +123,24 @@ pub fn label(cell: &[u8]) -> Cow<'_, str> {
 /// A code, such as a place's.
 pub fn code(cell: &[u8]) -> Cow<'_, str> {
     String::from_utf8_lossy(without_zero_fraction(unguarded(cell)))
+}
+
+/// A label that is kept as it is written, or `None` for no value. `NA` is Namibia, and `None` may be a religion.
+pub fn attribute(cell: &[u8]) -> Option<Cow<'_, str>> {
+    let is_label = [&b"NA"[..], b"None"].iter().any(|label| label.eq_ignore_ascii_case(cell));
+    (is_label || !is_missing(cell)).then(|| code(cell))
+}
+
+/// An address is kept as a hash, which is the same in any letter case and spacing.
+pub fn address(cell: &[u8]) -> Address {
+    let text = code(cell).to_lowercase();
+    plain_address(text.split_whitespace().collect::<Vec<_>>().join(" ").as_bytes())
+}
+
+/// The same for text that has no capitals and no spaces to spare.
+#[inline]
+pub(crate) fn plain_address(text: &[u8]) -> Address {
+    if text.is_empty() { Address::NONE } else { bytemuck::cast(xxhash_rust::xxh3::xxh3_64(text).max(1)) }
 }
 
 /// A person's id.
@@ -237,7 +262,8 @@ pub fn event(cell: &[u8]) -> Result<Event, Flaw> {
 }
 
 pub fn settlement(cell: &[u8]) -> Result<Settlement, Flaw> {
-    keyword(cell, &[("urban", Settlement::Urban), ("rural", Settlement::Rural)])
+    keyword(cell, &[("urban", true), ("rural", false)])
+        .map(|is_urban| if is_urban { Settlement::Urban } else { Settlement::Rural })
         .ok_or(Flaw::new("not a kind of settlement", "write urban or rural"))
 }
 

@@ -172,6 +172,24 @@ impl Columns {
         }
     }
 
+    /// Finds a column that a job has asked for by name, among those that have no role. The table may lack it.
+    pub fn find_attribute(&mut self, name: &str, options: &ReadOptions) -> Result<(), Fault> {
+        let with_key =
+            |key: String| Vec::from_iter(self.others().filter(|(_, own)| header_key(own) == key).map(|(at, _)| at));
+        let renamed = options.columns.get(name).map(|own| with_key(header_key(own))).filter(|found| !found.is_empty());
+        let is_renamed = renamed.is_some();
+        match renamed.unwrap_or_else(|| with_key(header_key(name)))[..] {
+            [] => return Ok(()),
+            [at] => {
+                self.found.push((name.to_owned(), at));
+                self.notes.give_role(at, format!("the attribute {name}"));
+            }
+            _ => return Err(Fault::new("two columns have this name", "remove or rename one").in_column(name)),
+        }
+        self.notes.renamed.extend(is_renamed.then(|| name.to_owned()));
+        Ok(())
+    }
+
     pub fn get<'a>(&self, name: &'a str) -> Column<'a> {
         Column { name, at: self.position(name) }
     }

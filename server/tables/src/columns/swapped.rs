@@ -3,7 +3,7 @@
 use super::header_key;
 
 /// Each flag, and the columns that mark its table. A table comes before any whose marks it also has.
-const MARKS: [(&str, &[&str]); 13] = [
+const MARKS: [(&str, &[&str]); 14] = [
     ("previous", &["person_id", "sex", "birth_date", "score"]),
     ("persons", &["person_id", "sex", "birth_date"]),
     ("events", &["person_id", "event", "date"]),
@@ -16,6 +16,7 @@ const MARKS: [(&str, &[&str]); 13] = [
     ("places", &["place", "county"]),
     ("weights", &["sign", "weight"]),
     ("model", &["variable", "coefficient"]),
+    ("recode", &["dimension", "value", "group"]),
     ("mirror", &["country", "year", "value"]),
 ];
 

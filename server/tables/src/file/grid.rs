@@ -88,19 +88,39 @@ impl Grid {
     pub fn entries<T>(
         input: &Input,
         schema: Schema,
+        entry: impl FnMut(&Columns, &mut Cells) -> Option<T>,
+    ) -> Result<Whole<Vec<(u64, T)>>, ReadError> {
+        Grid::entries_of(input, schema, false, entry)
+    }
+
+    /// The same, for a table whose further columns are read too.
+    pub fn entries_with_others<T>(
+        input: &Input,
+        schema: Schema,
+        entry: impl FnMut(&Columns, &mut Cells) -> Option<T>,
+    ) -> Result<Whole<Vec<(u64, T)>>, ReadError> {
+        Grid::entries_of(input, schema, true, entry)
+    }
+
+    fn entries_of<T>(
+        input: &Input,
+        schema: Schema,
+        with_others: bool,
         mut entry: impl FnMut(&Columns, &mut Cells) -> Option<T>,
     ) -> Result<Whole<Vec<(u64, T)>>, ReadError> {
         let options = &input.options;
         let wanted = |header: &[String]| {
             let mut columns = schema.locate(header, 1, options).unwrap_or_default();
             rules(&mut columns, options);
-            columns.positions().collect()
+            columns.positions().chain(columns.others().filter(|_| with_others).map(|(at, _)| at)).collect()
         };
         let mut grid = Grid::read(input, &|names| schema.fit(names, options), &wanted)?;
         let mut columns = schema.locate(&grid.header, grid.header_line, options).map_err(ReadError::Faults)?;
         let mut faults = grid.drop_footnotes(|row| {
             let others_empty = columns.positions().filter(|&at| !row.cell(at).is_empty()).count() <= 1;
-            !(others_empty && row.cells().find(|cell| !cell.is_empty()).is_some_and(|note| note.contains([' ', ':'])))
+            let is_prose = row.cells().find(|cell| !cell.is_empty()).is_some_and(|note| note.contains([' ', ':']));
+            // In a table of one column, nothing tells a footnote from a row.
+            !(others_empty && is_prose && schema.names().count() > 1)
         });
         let rules = rules(&mut columns, options);
         let kept = grid.selected(&rules);

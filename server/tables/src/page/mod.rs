@@ -5,13 +5,14 @@ mod plot;
 mod pyramid;
 mod rows;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 pub use plot::{Mark, Plot};
 pub use pyramid::pyramid;
 pub use rows::{Dot, Rows};
 
 /// The width of every chart in its own units, which a phone shows at nearly full size.
 const WIDTH: f64 = 440.0;
+const NOT_FOR_RELEASE_IN_PRINT: &str = r#"@page { @top-center { content: "Not for release"; font: 8pt sans-serif; } }"#;
 
 /// A count as people read it: `1,315,944`.
 pub fn grouped(count: impl TryInto<i64>) -> String {
@@ -21,23 +22,31 @@ pub fn grouped(count: impl TryInto<i64>) -> String {
     format!("{}{}", if count < 0 { "-" } else { "" }, groups.join(","))
 }
 
+/// A change as people read it: `+1,204`.
+pub fn signed(change: i64) -> String {
+    format!("{}{}", if change > 0 { "+" } else { "" }, grouped(change))
+}
+
 /// A colour, as a class of the style sheet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ink {
     Main,
     Second,
     Third,
+    Fourth,
     Muted,
 }
 
 impl Ink {
+    pub const ALL: [Ink; 5] = [Ink::Main, Ink::Second, Ink::Third, Ink::Fourth, Ink::Muted];
+
     /// `None` is both sexes.
     pub fn of(sex: Option<residex_methods::Sex>) -> Ink {
         sex.map_or(Ink::Muted, |sex| [Ink::Second, Ink::Main][sex as usize])
     }
 
     fn class(self) -> &'static str {
-        ["main", "second", "third", "muted"][self as usize]
+        ["main", "second", "third", "fourth", "muted"][self as usize]
     }
 }
 
@@ -53,6 +62,8 @@ pub struct Context<'a> {
     pub notice: &'a str,
     pub warnings: &'a [String],
     pub provenance: Markup,
+    /// It holds protected figures only.
+    pub is_for_release: bool,
 }
 
 impl Report {
@@ -74,10 +85,13 @@ impl Report {
                     meta name="viewport" content="width=device-width, initial-scale=1";
                     meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
                     title { (self.title) }
-                    style { (PreEscaped(include_str!("style.css"))) }
+                    style {
+                        (PreEscaped(include_str!("style.css")))
+                        @if !context.is_for_release { (PreEscaped(NOT_FOR_RELEASE_IN_PRINT)) }
+                    }
                 }
                 body {
-                    p.notice { (context.notice) }
+                    p.notice.protected[context.is_for_release] { (context.notice) }
                     h1 { (self.title) }
                     dl.headlines { @for (label, value) in &self.headlines { div { dt { (label) } dd { (value) } } } }
                     @if !context.warnings.is_empty() {
@@ -94,10 +108,16 @@ impl Report {
 
 /// The first column names each row, and the others hold numbers.
 pub fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Markup {
+    keyed_table(header, 1, rows)
+}
+
+/// So many columns name each row.
+pub fn keyed_table(header: &[&str], keys: usize, rows: impl IntoIterator<Item = Vec<impl Render>>) -> Markup {
+    let class = |column: usize| (1..keys).contains(&column).then_some("key");
     html! {
         .wide { table {
-            thead { tr { @for name in header { th { (name) } } } }
-            tbody { @for row in rows { tr { @for cell in row { td { (cell) } } } } }
+            thead { tr { @for (at, name) in header.iter().enumerate() { th class=[class(at)] { (name) } } } }
+            tbody { @for row in rows { tr { @for (at, cell) in row.iter().enumerate() { td class=[class(at)] { (cell) } } } } }
         } }
     }
 }

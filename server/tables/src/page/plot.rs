@@ -45,13 +45,19 @@ pub struct Plot<'a> {
     caption: String,
     x_name: &'a str,
     logarithmic: bool,
+    includes_zero: bool,
     series: Vec<Series<'a>>,
 }
 
 impl<'a> Plot<'a> {
     /// The vertical axis includes 0.
     pub fn new(caption: impl Into<String>, x_name: &'a str) -> Plot<'a> {
-        Plot { caption: caption.into(), x_name, logarithmic: false, series: Vec::new() }
+        Plot { caption: caption.into(), x_name, logarithmic: false, includes_zero: true, series: Vec::new() }
+    }
+
+    /// For lines whose changes are small beside their height.
+    pub fn without_zero(self) -> Plot<'a> {
+        Plot { includes_zero: false, ..self }
     }
 
     /// Points at 0 are left out.
@@ -72,7 +78,7 @@ impl<'a> Plot<'a> {
         let (x, heights) = (Axis::linear(points().map(|point| point.0), (LEFT, RIGHT)), points().map(|point| point.1));
         let y = match self.logarithmic {
             true => Axis::logarithmic(heights, (BOTTOM, TOP)),
-            false => Axis::linear(heights.chain([0.0]), (BOTTOM, TOP)),
+            false => Axis::linear(heights.chain(self.includes_zero.then_some(0.0)), (BOTTOM, TOP)),
         };
         // Columns on a logarithmic axis start one step under the least count, which is no count at all.
         let unlabelled = self.logarithmic && self.series.iter().any(|series| matches!(series.mark, Mark::Columns(_)));
@@ -80,7 +86,7 @@ impl<'a> Plot<'a> {
             @for (y, text) in y.ticks(false).into_iter().skip(unlabelled.into()) {
                 (line("grid", (LEFT, y), (RIGHT, y))) (label("end", (LEFT - 6.0, y + 4.0), &text))
             }
-            @for (x, text) in x.ticks(self.x_name == "year") {
+            @for (x, text) in x.ticks(self.x_name.ends_with("year")) {
                 (line("axis", (x, BOTTOM), (x, BOTTOM + 4.0))) (label("middle", (x, BOTTOM + 17.0), &text))
             }
             (line("axis", (LEFT, BOTTOM), (RIGHT, BOTTOM)))

@@ -12,7 +12,8 @@ const MIDDLE: f64 = WIDTH / 2.0;
 const GAP: f64 = 17.0;
 const MARGIN: f64 = 22.0;
 
-/// The population on 1 January of `year` as bars, and a year before as an outline. Both are by group.
+/// The population on 1 January of `year` as bars, and a year before as an outline. Both are by group, and
+/// `start` may be empty.
 pub fn pyramid(year: i32, start: &[u64], end: &[u64]) -> Markup {
     let counts = || start.iter().chain(end).map(|&persons| persons as f64).chain([0.0]);
     let level = |age: u32| BOTTOM - f64::from(age) * YEAR_OF_AGE;
@@ -30,7 +31,7 @@ pub fn pyramid(year: i32, start: &[u64], end: &[u64]) -> Markup {
                 @if number % every == 0 { (label("middle", (*x, BOTTOM + 16.0), text)) }
             }
             @for [low, high] in groups().map(|group| corners(end, group)) { (bar(&class, (positions.0, low.1), high)) }
-            (polyline("line thin muted", groups().flat_map(|group| corners(start, group))))
+            @if !start.is_empty() { (polyline("line thin muted", groups().flat_map(|group| corners(start, group)))) }
         }
     };
     let drawing = html! {
@@ -43,5 +44,10 @@ pub fn pyramid(year: i32, start: &[u64], end: &[u64]) -> Markup {
     let before = format!("1 January {}", year - 1);
     let legend = [("fill main", "male"), ("fill second", "female"), ("line muted", &before)];
     let legend = legend.map(|(class, name)| (class.to_owned(), name));
-    figure(&format!("Residents by age on 1 January {year}"), &legend, HEIGHT, drawing)
+    figure(
+        &format!("Residents by age on 1 January {year}"),
+        &legend[..if start.is_empty() { 2 } else { 3 }],
+        HEIGHT,
+        drawing,
+    )
 }

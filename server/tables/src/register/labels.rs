@@ -3,10 +3,27 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+/// What a label is one of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum LabelList {
+    /// The table's places, signs or countries.
+    #[default]
+    Own,
+    /// The attribute in this position among those that the job wants.
+    Attribute(u8),
+}
+
+impl LabelList {
+    fn index(self) -> usize {
+        if let LabelList::Attribute(number) = self { usize::from(number) + 1 } else { 0 }
+    }
+}
+
 /// One such text, and where a file uses it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Label {
     pub text: String,
+    pub list: LabelList,
     /// The position in the header, and the line, of its first use.
     pub column: u16,
     pub line: u64,
@@ -25,12 +42,13 @@ impl Label {
 #[derive(Default)]
 pub(super) struct Labels {
     pub list: Vec<Label>,
-    numbers: HashMap<Box<str>, u32>,
+    /// For each [`LabelList`].
+    numbers: Vec<HashMap<Box<str>, u32>>,
 }
 
 impl Labels {
-    pub fn find(&self, text: &str) -> Option<u32> {
-        self.numbers.get(text).copied()
+    pub fn find(&self, list: LabelList, text: &str) -> Option<u32> {
+        self.numbers.get(list.index())?.get(text).copied()
     }
 
     /// Notes how a label is written, unless that is known.
@@ -42,10 +60,11 @@ impl Labels {
     }
 
     /// Notes uses of a text, the first of them in this column and line.
-    pub fn add(&mut self, text: &str, column: u16, line: u64, rows: u64) -> u32 {
-        let Some(number) = self.find(text) else {
-            self.list.push(Label { text: text.to_owned(), column, line, rows, spelling: None });
-            self.numbers.insert(text.into(), self.list.len() as u32);
+    pub fn add(&mut self, list: LabelList, text: &str, column: u16, line: u64, rows: u64) -> u32 {
+        let Some(number) = self.find(list, text) else {
+            self.list.push(Label { text: text.to_owned(), list, column, line, rows, spelling: None });
+            self.numbers.resize_with(self.numbers.len().max(list.index() + 1), HashMap::default);
+            self.numbers[list.index()].insert(text.into(), self.list.len() as u32);
             return self.list.len() as u32;
         };
         let known = &mut self.list[number as usize - 1];

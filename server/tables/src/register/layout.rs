@@ -76,6 +76,8 @@ enum Piece {
 pub struct Layout {
     pub table: Table,
     pub(super) columns: Columns,
+    /// Those that the job wants, whether or not the file has them.
+    pub(super) attributes: Vec<String>,
     pub(super) date_format: Option<DateFormat>,
     rules: Vec<Rule>,
     pieces: Vec<Piece>,
@@ -230,6 +232,7 @@ impl<'a> Splitter<'a> {
         let layout = Layout {
             table,
             columns: Columns::default(),
+            attributes: input.options.wanted.attributes.clone(),
             date_format: input.options.date_format,
             rules: Vec::new(),
             pieces: Vec::new(),

@@ -3,15 +3,17 @@
 use residex_methods::checks::Months;
 use residex_methods::{Date, MAX_SIGNS};
 
+use super::labels::LabelList;
 use super::parsers::{
     Careful, CodeParser, Coded, Findings, Heading, IdParser, Parser, ValueParser, quick_date, quick_score, required,
     watch_order,
 };
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, TOO_MANY_SIGNS, Table};
 use super::values::{FIRST_CODED_YEAR, NO_STATUS, Values, year_code};
-use crate::Flaw;
+use crate::aggregate::country;
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
 use crate::file::{Batch, Cell};
+use crate::{Flaw, IdVec, PersonId};
 
 /// The parser for a column of a table's schema, with room for about so many rows.
 pub(super) fn parser<'a>(
@@ -37,6 +39,7 @@ pub(super) fn parser<'a>(
         ("year", Table::Previous) => byte(year_of_state),
         ("year", _) => byte(|cell| Ok(if cell.text.is_empty() { 0 } else { year_code(cell::year(cell.text)?).into() })),
         ("place" | "census_place", _) => coded(Coded::Labels, place),
+        ("country", _) => coded(Coded::Labels, migrants_country),
         ("sign", _) => coded(Coded::Labels, sign),
         ("birth_date", _) => birth_dates(heading, format, rows),
         ("date", Table::Events) => dates(heading, format, rows),
@@ -58,19 +61,35 @@ fn year_of_state(cell: Careful) -> Result<u32, Flaw> {
     Ok(0)
 }
 
-fn label(cell: Careful, text: &str, most: usize, too_many: Flaw) -> Result<u32, Flaw> {
+fn label(cell: Careful, list: LabelList, text: &str, most: usize, too_many: Flaw) -> Result<u32, Flaw> {
     let labels = &mut cell.findings.labels;
-    if labels.list.len() >= most && labels.find(text).is_none() {
+    if labels.list.len() >= most && labels.find(list, text).is_none() {
         return Err(too_many);
     }
-    Ok(labels.add(text, cell.column, cell.line, 0))
+    Ok(labels.add(list, text, cell.column, cell.line, 0))
 }
 
 fn place(cell: Careful) -> Result<u32, Flaw> {
     match cell::code(cell.text) {
         code if code.is_empty() => Ok(0),
-        code => label(cell, &code, MAX_PLACES, TOO_MANY_PLACES),
+        code => label(cell, LabelList::Own, &code, MAX_PLACES, TOO_MANY_PLACES),
     }
+}
+
+fn migrants_country(cell: Careful) -> Result<u32, Flaw> {
+    match cell::attribute(cell.written).filter(|text| !text.eq_ignore_ascii_case("unknown")) {
+        None => Ok(0),
+        Some(text) => label(cell, LabelList::Own, &country(&text), MAX_PLACES, TOO_MANY_PLACES),
+    }
+}
+
+/// The parser for the attribute in a position among those that the job wants.
+pub(super) fn attribute(heading: Heading<'_>, number: u8, rows: usize) -> Box<dyn Parser + '_> {
+    let meaning = move |cell: Careful| match cell::attribute(cell.written).filter(|text| text != "unknown") {
+        None => Ok(0),
+        Some(text) => label(cell, LabelList::Attribute(number), &text, MAX_PLACES, TOO_MANY_PLACES),
+    };
+    Box::new(CodeParser::new(heading, Coded::Labels, rows, meaning))
 }
 
 fn sign_name(text: &[u8]) -> String {
@@ -79,8 +98,9 @@ fn sign_name(text: &[u8]) -> String {
 
 fn sign(cell: Careful) -> Result<u32, Flaw> {
     let name = sign_name(required(cell.text)?);
-    let Careful { text, column, line, findings } = cell;
-    let number = label(Careful { text, column, line, findings }, &name, MAX_SIGNS, TOO_MANY_SIGNS)?;
+    let Careful { text, written, column, line, findings } = cell;
+    let cell = Careful { text, written, column, line, findings };
+    let number = label(cell, LabelList::Own, &name, MAX_SIGNS, TOO_MANY_SIGNS)?;
     findings.labels.spell(number, &cell::code(text));
     Ok(number)
 }
@@ -156,17 +176,42 @@ fn scores(heading: Heading<'_>, rows: usize) -> Box<dyn Parser + '_> {
     values(heading, rows, quick, |cell| cell::score(required(cell.text)?).map(bytemuck::cast))
 }
 
-/// An address is kept only as a hash, which is the same in any letter case and spacing, and 0 for none.
 fn addresses(heading: Heading<'_>, rows: usize) -> Box<dyn Parser + '_> {
-    let hashed = |text: &[u8]| if text.is_empty() { 0 } else { xxhash_rust::xxh3::xxh3_64(text).max(1) };
-    let quick = move |cell: Cell| match cell {
-        Cell::Text(raw) if raw.bytes().iter().all(u8::is_ascii_digit) => Some(hashed(raw.bytes())),
+    let quick = |cell: Cell| match cell {
+        Cell::Text(raw) if raw.bytes().iter().all(u8::is_ascii_digit) => {
+            Some(bytemuck::cast::<_, u64>(cell::plain_address(raw.bytes())))
+        }
         _ => None,
     };
-    values(heading, rows, quick, move |cell| {
-        let text = cell::code(cell.text).to_lowercase();
-        Ok(hashed(text.split_whitespace().collect::<Vec<_>>().join(" ").as_bytes()))
-    })
+    values(heading, rows, quick, |cell| Ok(bytemuck::cast(cell::address(cell.text))))
+}
+
+pub(super) fn address_texts(heading: Heading<'_>) -> Box<dyn Parser + '_> {
+    Box::new(AddressTexts { heading, texts: IdVec::default() })
+}
+
+/// Keeps addresses as they are written, in the form of ids.
+struct AddressTexts<'a> {
+    heading: Heading<'a>,
+    texts: IdVec,
+}
+
+impl Parser for AddressTexts<'_> {
+    fn parse(&mut self, batch: &Batch, findings: &mut Findings) {
+        const TOO_LONG: Flaw =
+            Flaw::new("the address is longer than the 255 bytes that can be listed", "use codes for addresses");
+        for row in 0..batch.lines.len() {
+            let pushed = findings.read(self.heading, batch, row, |cell| {
+                let text = cell::code(cell.text);
+                u8::try_from(text.len()).map(|_| self.texts.push(PersonId::of(text.as_bytes()))).or(Err(TOO_LONG))
+            });
+            pushed.unwrap_or_else(|| self.texts.push(PersonId::NONE));
+        }
+    }
+
+    fn finish(self: Box<Self>, _: &mut Findings) -> Values {
+        Values::Ids(self.texts)
+    }
 }
 
 /// A table with a 0/1 column for each sign. Each row becomes a bit set, in which a sign's bit is its label's number
@@ -181,7 +226,8 @@ pub(super) struct WideSigns<'a> {
 impl<'a> WideSigns<'a> {
     pub fn new(headings: &[Heading<'a>], findings: &mut Findings) -> WideSigns<'a> {
         let mut numbered = |heading: Heading<'a>| {
-            let number = findings.labels.add(&sign_name(heading.name.as_bytes()), heading.at as u16, 0, 0);
+            let number =
+                findings.labels.add(LabelList::Own, &sign_name(heading.name.as_bytes()), heading.at as u16, 0, 0);
             findings.labels.spell(number, heading.name);
             (heading, number, 0)
         };

@@ -13,9 +13,9 @@ mod table;
 mod tests;
 mod values;
 
-pub use labels::Label;
+pub use labels::{Label, LabelList};
 pub use layout::{Layout, Pieces};
-pub use parse::{ParsedPiece, SIGN_SETS};
+pub use parse::{ADDRESS_TEXT, ATTRIBUTE_COLUMNS, ParsedPiece, SIGN_SETS};
 pub use summary::{FileSummary, PieceNumbers, PieceSummary, Summing};
 pub use table::{TOO_MANY_SIGNS, Table};
 pub use values::{NO_STATUS, Values, year_code};

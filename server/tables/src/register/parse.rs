@@ -1,5 +1,6 @@
 //! Parses one piece of a person-level file into columns. A piece knows nothing of the others, not even its first line.
 
+use super::labels::LabelList;
 use super::layout::{Layout, Pieces};
 use super::meanings::{self, WideSigns};
 use super::parsers::{Findings, Heading, IdParser, Parser};
@@ -11,6 +12,19 @@ use crate::{IdVec, ReadError};
 
 /// The name of the column that a table with a 0/1 column for each sign becomes.
 pub const SIGN_SETS: &str = "sign_sets";
+/// The name of the column that holds each address as it is written.
+pub const ADDRESS_TEXT: &str = "address_text";
+/// The names of the columns that attributes become, by their positions. They are part of a stored format.
+pub const ATTRIBUTE_COLUMNS: [&str; 8] = [
+    "attribute_0",
+    "attribute_1",
+    "attribute_2",
+    "attribute_3",
+    "attribute_4",
+    "attribute_5",
+    "attribute_6",
+    "attribute_7",
+];
 
 /// The rows of one piece.
 pub struct ParsedPiece {
@@ -40,6 +54,12 @@ impl Layout {
         let mut parsers: Vec<(&'static str, Box<dyn Parser>)> = known
             .map(|(name, heading)| (name, meanings::parser(self.table, heading, self.date_format, expected)))
             .collect();
+        for (number, (name, column)) in (0..).zip(self.attributes.iter().zip(ATTRIBUTE_COLUMNS)) {
+            let found = self.columns.position(name).map(|at| Heading { name, at });
+            parsers.extend(found.map(|heading| (column, meanings::attribute(heading, number, expected))));
+        }
+        let address = heading("address").filter(|_| input.options.wanted.address_text);
+        parsers.extend(address.map(|heading| (ADDRESS_TEXT, meanings::address_texts(heading))));
         let mut findings = Findings::default();
         let wide = self.table.sign_columns(&self.columns).into_iter().map(|(at, name)| Heading { name, at });
         let wide: Vec<Heading> = wide.collect();
@@ -63,7 +83,7 @@ impl Layout {
             parsers.into_iter().map(|(name, parser)| (name, parser.finish(&mut findings))).collect();
         columns.retain(|(name, _)| (*name, self.table) != ("year", Table::Previous));
         if self.lists_one_sign() && findings.rows > 0 {
-            findings.labels.add("", whose.at as u16, 0, findings.rows as u64);
+            findings.labels.add(LabelList::Own, "", whose.at as u16, 0, findings.rows as u64);
         }
         let needs_survey = self.is_guessed() && (ending.broken.is_some() || findings.needs_date_order);
         let mut faults = ending.faults;

@@ -42,6 +42,7 @@ pub(super) struct Heading<'a> {
 pub(super) struct Careful<'a> {
     /// Empty for every way of writing "no value".
     pub text: &'a [u8],
+    pub written: &'a [u8],
     pub column: u16,
     pub line: u64,
     pub findings: &'a mut Findings,
@@ -58,11 +59,11 @@ impl Findings {
         parse: impl FnOnce(Careful) -> Result<T, Flaw>,
     ) -> Option<T> {
         let mut scratch = std::mem::take(&mut self.scratch);
-        let text = batch.columns[heading.at].get(row).text(&mut scratch);
-        let text = if cell::is_missing(text) { &[] } else { text };
+        let written = batch.columns[heading.at].get(row).text(&mut scratch);
+        let text = if cell::is_missing(written) { &[] } else { written };
         let line = batch.lines[row].into();
         let value = cell::readable(text)
-            .and_then(|text| parse(Careful { text, column: heading.at as u16, line, findings: self }));
+            .and_then(|text| parse(Careful { text, written, column: heading.at as u16, line, findings: self }));
         self.scratch = scratch;
         if let Err(flaw) = value {
             self.faults.note(line, Some(heading.name), flaw);

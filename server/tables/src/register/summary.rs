@@ -54,7 +54,7 @@ pub struct FileSummary {
     pub ignored: Vec<String>,
     pub notes: Notes,
     pub rows: u64,
-    /// Its places or signs. In a file of ids, the one sign has an empty text.
+    /// Its places, signs or countries, and its attributes. In a file of ids, the one sign has an empty text.
     pub labels: Vec<Label>,
     /// Each value in the `year` column of `previous`, with the first line that has it.
     pub years: BTreeMap<i32, u64>,
@@ -84,7 +84,11 @@ impl<'a> Summing<'a> {
         let columns = &layout.columns;
         let read = layout.table.positions_read(columns);
         let mut header = columns.header.clone();
-        let found: Vec<&str> = layout.table.schema().names().filter(|name| columns.position(name).is_some()).collect();
+        let names = layout.table.schema().names().map(|name| -> &str { name });
+        let found: Vec<&str> = names
+            .chain(layout.attributes.iter().map(String::as_str))
+            .filter(|name| columns.position(name).is_some())
+            .collect();
         for (name, at) in found.iter().filter_map(|name| Some((name, columns.position(name)?))) {
             header[at] = (*name).to_owned();
         }
@@ -127,12 +131,12 @@ impl<'a> Summing<'a> {
 
     fn position_of(&mut self, label: &Label, first_line: u64) -> u32 {
         let line = first_line + label.line;
-        if self.labels.list.len() >= MAX_PLACES && self.labels.find(&label.text).is_none() {
+        if self.labels.list.len() >= MAX_PLACES && self.labels.find(label.list, &label.text).is_none() {
             self.summary.faults.note(line, Some(&self.summary.header[usize::from(label.column)]), TOO_MANY_PLACES);
             // The fault fails the job, so no figure depends on which label stands in.
             return 0;
         }
-        let number = self.labels.add(&label.text, label.column, line, label.rows);
+        let number = self.labels.add(label.list, &label.text, label.column, line, label.rows);
         self.labels.spell(number, label.written());
         number - 1
     }

@@ -12,8 +12,8 @@ pub const TOO_MANY_SIGNS: Flaw =
 /// More distinct places than this mean that the column holds something else.
 pub(super) const MAX_PLACES: usize = 250_000;
 pub(super) const TOO_MANY_PLACES: Flaw = Flaw::new(
-    "there are more than the limit of 250000 distinct places",
-    "check that this column holds codes of places",
+    "there are more than the limit of 250000 distinct places and other labels",
+    "check that this column holds codes that many persons share",
 );
 
 /// What a person-level file is read as. The first column of each says whose row it is.
@@ -51,7 +51,7 @@ impl Table {
                 (&["person_id", "sex", "birth_date", "score|index"], &["status", "registered", "place", "year"])
             }
             Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year"]),
-            Table::Events => (&["person_id", "event", "date"], &[]),
+            Table::Events => (&["person_id", "event", "date"], &["country"]),
             Table::Overrides => (&["person_id", "status"], &[]),
             Table::Truth => (&["person_id"], &["resident"]),
             Table::IdChanges => (&["old_id", "new_id"], &[]),
@@ -82,6 +82,9 @@ impl Table {
 
     pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
         let mut columns = self.schema().locate(header, line, options)?;
+        for name in &options.wanted.attributes {
+            columns.find_attribute(name, options).map_err(|fault| fault.at(line))?;
+        }
         // These tables have all the columns that the wanted one needs, so no fault would give the slip away.
         let other = swapped::fitting_flag(header).filter(|&flag| match self {
             Table::Signs => flag != "signs" && columns.position("sign").is_none(),

@@ -5,7 +5,7 @@ mod workbook;
 
 use std::borrow::Cow;
 
-pub use persons::{PersonsFormat, PersonsRow, PersonsWriter};
+pub use persons::{LabelValues, PersonsFormat, PersonsRow, PersonsWriter};
 use residex_methods::{Score, Sex, Weight};
 pub use workbook::{Workbook, WorkbookError};
 
@@ -103,17 +103,18 @@ macro_rules! row {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ResultTable<'a> {
     pub name: &'static str,
-    pub columns: Vec<&'static str>,
+    /// Names of letters, digits and `_`, which need no quotes.
+    pub columns: Vec<String>,
     cells: Vec<Value<'a>>,
 }
 
 impl<'a> ResultTable<'a> {
     /// `header` lists the columns with commas between them.
     pub fn new(name: &'static str, header: &'static str) -> Self {
-        ResultTable::with_columns(name, header.split(',').collect())
+        ResultTable::with_columns(name, header.split(',').map(String::from).collect())
     }
 
-    pub fn with_columns(name: &'static str, columns: Vec<&'static str>) -> Self {
+    pub fn with_columns(name: &'static str, columns: Vec<String>) -> Self {
         ResultTable { name, columns, cells: Vec::new() }
     }
 

@@ -9,13 +9,14 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
+use residex_methods::flows::Flows;
 use residex_methods::{Date, Facts, Person};
 use serde::{Deserialize, Serialize};
 
 use super::{guarded, push_text};
 use crate::{PersonId, cell};
 
-const SCHEMA: &str = "message persons {
+const FIELDS: &str = "
     required binary person_id (STRING);
     required binary sex (STRING);
     required int32 birth_date (DATE);
@@ -24,7 +25,7 @@ const SCHEMA: &str = "message persons {
     required double score;
     required binary status (STRING);
     required int32 year;
-}";
+    optional binary flow (STRING);";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum PersonsFormat {
@@ -37,6 +38,9 @@ pub struct PersonsRow<'a> {
     pub person: &'a Person,
     pub place: Option<&'a str>,
 }
+
+/// One further column's text in each row.
+pub type LabelValues<'a> = Vec<Option<&'a str>>;
 
 pub struct PersonsWriter<W: Write + Send> {
     year: i32,
@@ -56,17 +60,21 @@ fn io_error(error: ParquetError) -> io::Error {
 }
 
 impl<W: Write + Send> PersonsWriter<W> {
-    pub fn new(format: PersonsFormat, year: i32, mut out: W) -> io::Result<Self> {
+    /// `further` names the columns of labels that follow the usual ones.
+    pub fn new(format: PersonsFormat, year: i32, further: &[&str], mut out: W) -> io::Result<Self> {
         let target = match format {
             PersonsFormat::Csv => {
-                out.write_all(b"person_id,sex,birth_date,registered,place,score,status,year\n")?;
+                let further: String = further.iter().map(|name| format!(",{name}")).collect();
+                writeln!(out, "person_id,sex,birth_date,registered,place,score,status,year,flow{further}")?;
                 Target::Csv(out)
             }
             PersonsFormat::Parquet => {
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_column_dictionary_enabled("person_id".into(), false);
-                let schema = Arc::new(parse_message_type(SCHEMA).map_err(io_error)?);
+                let further: String = further.iter().map(|name| format!("optional binary {name} (STRING);")).collect();
+                let schema = format!("message persons {{ {FIELDS} {further} }}");
+                let schema = Arc::new(parse_message_type(&schema).map_err(io_error)?);
                 Target::Parquet(Box::new(
                     SerializedFileWriter::new(out, schema, properties.build().into()).map_err(io_error)?,
                 ))
@@ -76,12 +84,12 @@ impl<W: Write + Send> PersonsWriter<W> {
     }
 
     /// Writes some persons: in Parquet, as one row group.
-    pub fn write(&mut self, rows: &[PersonsRow]) -> io::Result<()> {
+    pub fn write(&mut self, rows: &[PersonsRow], further: &[LabelValues]) -> io::Result<()> {
         match &mut self.target {
-            Target::Csv(out) => out.write_all(&csv(rows, self.year)?),
+            Target::Csv(out) => out.write_all(&csv(rows, further, self.year)?),
             Target::Parquet(_) if rows.is_empty() => Ok(()),
             Target::Parquet(file) => {
-                file.next_row_group().and_then(|group| row_group(group, rows, self.year)).map_err(io_error)
+                file.next_row_group().and_then(|group| row_group(group, rows, further, self.year)).map_err(io_error)
             }
         }
     }
@@ -98,13 +106,24 @@ fn registered(row: &PersonsRow) -> i32 {
     row.person.facts.has(Facts::REGISTERED_AT_END).into()
 }
 
-fn csv(rows: &[PersonsRow], year: i32) -> io::Result<Vec<u8>> {
+/// Of a newborn who has left, it is the later of the two.
+fn flow(row: &PersonsRow) -> Option<&'static str> {
+    let flows = Flows::of(row.person);
+    flows.migration().map(|(direction, _)| direction.name()).or(flows.birth.then_some("birth"))
+}
+
+fn csv(rows: &[PersonsRow], further: &[LabelValues], year: i32) -> io::Result<Vec<u8>> {
     let mut out = Vec::with_capacity(rows.len() * 72);
-    for row in rows {
+    for (at, row) in rows.iter().enumerate() {
         row.id.with_text(|id| push_text(id, &mut out));
         write!(out, ",{},{},{},", row.person.sex.name(), row.person.birth, registered(row))?;
         push_text(row.place.unwrap_or_default().as_bytes(), &mut out);
-        writeln!(out, ",{},{},{year}", row.person.score, row.person.status.name())?;
+        write!(out, ",{},{},{year},{}", row.person.score, row.person.status.name(), flow(row).unwrap_or_default())?;
+        for labels in further {
+            out.push(b',');
+            push_text(labels[at].unwrap_or_default().as_bytes(), &mut out);
+        }
+        out.push(b'\n');
     }
     Ok(out)
 }
@@ -118,6 +137,7 @@ fn days_since_1970(date: Date) -> Result<i32, ParquetError> {
 fn row_group<W: Write + Send>(
     mut group: SerializedRowGroupWriter<W>,
     rows: &[PersonsRow],
+    further: &[LabelValues],
     year: i32,
 ) -> Result<(), ParquetError> {
     fn column<T: DataType, W: Write + Send>(
@@ -135,16 +155,20 @@ fn row_group<W: Write + Send>(
     };
     let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
     let births = rows.iter().map(|row| days_since_1970(row.person.birth)).collect::<Result<Vec<_>, _>>()?;
-    let has_place: Vec<i16> = rows.iter().map(|row| row.place.is_some().into()).collect();
-    let places = rows.iter().filter_map(|row| row.place).map(|place| text(place.as_bytes()));
+    let optional = |group: &mut SerializedRowGroupWriter<W>, labels: &LabelValues| {
+        let is_given: Vec<i16> = labels.iter().map(|label| label.is_some().into()).collect();
+        column::<ByteArrayType, W>(group, labels.iter().flatten().map(|label| text(label.as_bytes())), Some(&is_given))
+    };
 
     column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| row.id.with_text(text)), None)?;
     column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| word(row.person.sex.name())), None)?;
     column::<Int32Type, W>(&mut group, births.into_iter(), None)?;
     column::<Int32Type, W>(&mut group, rows.iter().map(registered), None)?;
-    column::<ByteArrayType, W>(&mut group, places, Some(&has_place))?;
+    optional(&mut group, &rows.iter().map(|row| row.place).collect())?;
     column::<DoubleType, W>(&mut group, rows.iter().map(|row| row.person.score.to_f64()), None)?;
     column::<ByteArrayType, W>(&mut group, rows.iter().map(|row| word(row.person.status.name())), None)?;
     column::<Int32Type, W>(&mut group, rows.iter().map(|_| year), None)?;
+    optional(&mut group, &rows.iter().map(flow).collect())?;
+    further.iter().try_for_each(|labels| optional(&mut group, labels))?;
     group.close().map(drop)
 }

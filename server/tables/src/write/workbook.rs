@@ -53,7 +53,7 @@ impl Workbook {
     }
 }
 
-fn sheet(name: &str, columns: &[&str], rows: &[&[Value]], notice: &str) -> Result<Worksheet, XlsxError> {
+fn sheet(name: &str, columns: &[String], rows: &[&[Value]], notice: &str) -> Result<Worksheet, XlsxError> {
     let mut sheet = Worksheet::new();
     sheet.set_name(name)?.set_freeze_panes(1, 0)?.set_repeat_rows(0, 0)?.set_header(format!("&C{notice}"));
     sheet.set_print_fit_to_pages(1, 0).autofilter(0, 0, rows.len() as u32, columns.len() as u16 - 1)?;
@@ -62,7 +62,7 @@ fn sheet(name: &str, columns: &[&str], rows: &[&[Value]], notice: &str) -> Resul
     let decimals: Vec<Format> = (0..=9).map(|decimals| number(&format!("#,##{:.decimals$}", 0.0))).collect();
     let header = Format::new().set_bold().set_background_color(Color::RGB(0xe8_eef4)).set_align(FormatAlign::Left);
     for (column, heading) in (0..).zip(columns) {
-        sheet.write_string_with_format(0, column, *heading, &header)?;
+        sheet.write_string_with_format(0, column, heading, &header)?;
         let mut width = heading.len().max(8) + 4;
         for (row, value) in (1..).zip(rows.iter().map(|row| &row[usize::from(column)])) {
             let (number, format) = match *value {
@@ -73,7 +73,7 @@ fn sheet(name: &str, columns: &[&str], rows: &[&[Value]], notice: &str) -> Resul
                     sheet.write_string_with_format(row, column, fitting, &as_text)?;
                     continue;
                 }
-                Value::Whole(number) => (number as f64, if *heading == "year" { &plain } else { &count }),
+                Value::Whole(number) => (number as f64, if heading.ends_with("year") { &plain } else { &count }),
                 Value::Fixed(number, places) => (number, &decimals[places.min(9)]),
                 Value::Real(number) => (as_written(number), &Format::default()),
             };

@@ -154,7 +154,7 @@ impl Kind for Calibrate {
         let mut out = Publication::new(driver.attempt, Ledger::after(warnings), parameters);
         let run = run.calibrated(adjustments, Counts::of(&settled, before_family_rule));
         report::calibration(&mut out.report, &flows);
-        population::publish(driver, &mut out, run, &settled.tally, shards, &self.extras)?;
+        population::publish(driver, &mut out, run, &settled.tally, shards, &self.extras, &targets.destinations)?;
         out.table(&self.alpha(&flows))?;
         self.summarise(&mut out, &flows);
         Ok(out)

@@ -68,7 +68,7 @@ impl Kind for Fit {
         let truth = required_file("truth", truth)?;
         tables.extend(optional_file("events", events)?.map(|file| delivery(file, Table::Events)));
         let deliveries =
-            Deliveries { year, shards, tables, places: optional_file("places", places)?, family_rule: false };
+            Deliveries { year, shards, tables, places: optional_file("places", places)?, ..Deliveries::default() };
         Ok(Fit { deliveries, truth, choice: Choice::parse(variables, exclude)? })
     }
 

@@ -7,6 +7,7 @@ use residex_tables::write::ResultTable;
 use super::Observed;
 use super::strata::{ALL_AREAS, ALL_SETTLEMENTS, Table};
 use crate::publish::Publication;
+use crate::years::{gaps, spans};
 use residex_engine::Stop;
 
 /// The most areas that the terminal summary lists.
@@ -39,7 +40,7 @@ fn life_tables(tables: &[Table]) -> ResultTable<'_> {
     for table in tables {
         for at in table.life.iter().flat_map(|life| &life.rows) {
             let [lower, upper] = [0, 1].map(|side| table.interval(at).map(|interval| interval[side]));
-            let key = row![&*table.area, table.settlement, table.sex_name(), at.age];
+            let key = row![&*table.area, &*table.settlement, table.sex_name(), at.age];
             result.push(key.into_iter().chain(row![
                 at.m,
                 at.a,
@@ -81,7 +82,7 @@ fn summary<'a>(observed: &Observed, tables: &'a [Table]) -> ResultTable<'a> {
         let note = notes(table).into_iter().chain(reading.clone()).collect::<Vec<_>>().join("; ");
         result.push(row![
             &*table.area,
-            table.settlement,
+            &*table.settlement,
             table.sex_name(),
             table.has_counts.then(|| table.data.deaths.iter().sum::<f64>()),
             table.has_counts.then(|| table.data.person_years.iter().sum::<f64>()),
@@ -113,21 +114,8 @@ fn period(observed: &Observed) -> String {
     if observed.years.is_empty() { String::new() } else { format!(" for {}", spans(&observed.years)) }
 }
 
-/// Years in order, as in `2012-2014 and 2016`.
-fn spans(years: &[i32]) -> String {
-    let span = |years: &[i32]| match years {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => years[0].to_string(),
-    };
-    let spans: Vec<String> = years.chunk_by(|year, next| year + 1 == *next).map(span).collect();
-    match spans.split_last() {
-        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
-        _ => spans.concat(),
-    }
-}
-
 fn warn_of_gaps(out: &mut Publication, years: &[i32]) {
-    let missing: Vec<i32> = years.windows(2).flat_map(|pair| pair[0] + 1..pair[1]).collect();
+    let missing = gaps(years);
     if !missing.is_empty() {
         out.warn(format!(
             "there is a gap in the years: the tables pool the deaths of {}, and lack those of {}",

@@ -18,7 +18,7 @@ fn series(run: &Run, cells: &Cells, weight: f64) -> Vec<Series> {
         run.places.iter().flat_map(|place| Sex::BOTH.map(|sex| (place, sex))).map(|((place, info), sex)| Series {
             stratum: Stratum {
                 area: if info.county == UNKNOWN { Part::Unknown } else { Part::Is(info.county.as_str().into()) },
-                settlement: info.settlement.map_or(Part::Unknown, Part::Is),
+                settlement: info.settlement.clone().map_or(Part::Unknown, Part::Is),
                 sex: Part::Is(sex),
             },
             year: Some(run.year - 1),

@@ -13,7 +13,7 @@ pub const ALL_SETTLEMENTS: &str = "total";
 
 pub struct Table {
     pub area: String,
-    pub settlement: &'static str,
+    pub settlement: String,
     /// `None` is both.
     pub sex: Option<Sex>,
     pub data: Experience,
@@ -50,7 +50,7 @@ pub fn tables(observed: &Observed, open_age: u32, closeout: Closeout) -> Vec<Tab
     let sexes: BTreeSet<Part<Sex>> = strata.keys().map(|stratum| stratum.sex).collect();
     let has_both = sexes.len() > 1 || sexes.contains(&Part::Total);
 
-    let mut pooled = BTreeMap::<(&str, &'static str, Option<Sex>), Experience>::new();
+    let mut pooled = BTreeMap::<(&str, &str, Option<Sex>), Experience>::new();
     for (stratum, data) in &strata {
         let own_settlement = stratum.settlement.known().map(|settlement| settlement.name());
         if observed.basis.is_rates() {
@@ -69,10 +69,17 @@ pub fn tables(observed: &Observed, open_age: u32, closeout: Closeout) -> Vec<Tab
             }
         }
     }
-    let table = |((area, settlement, sex), data): ((&str, _, _), _)| {
+    let table = |((area, settlement, sex), data): ((&str, &str, _), _)| {
         let mut life = LifeTable::new(&data, sex, open_age, closeout);
         life.iter_mut().for_each(|life| life.notes.retain(|note| !observed.basis.is_rates() || *note != Note::Small));
-        Table { area: area.to_owned(), settlement, sex, life, data, has_counts: !observed.basis.is_rates() }
+        Table {
+            area: area.to_owned(),
+            settlement: settlement.to_owned(),
+            sex,
+            life,
+            data,
+            has_counts: !observed.basis.is_rates(),
+        }
     };
     pooled.into_iter().map(table).collect()
 }

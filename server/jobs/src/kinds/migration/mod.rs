@@ -2,6 +2,8 @@
 
 mod report;
 
+use std::collections::BTreeMap;
+
 use residex_engine::{Attempt, Driver, Runner, Stop};
 use residex_frame::source::File;
 use residex_methods::Group;
@@ -31,6 +33,9 @@ pub struct Targets {
     pub run: String,
     /// For each direction, by group.
     pub by_direction: [Vec<Target>; 2],
+    /// The emigration to each partner country, if it comes from mirror statistics.
+    #[serde(default)]
+    pub destinations: BTreeMap<String, f64>,
 }
 
 impl Product for Targets {
@@ -165,7 +170,8 @@ impl Kind for Migration {
             out.report.headline("Net migration", grouped(totals.net));
             report::targets(&mut out.report, &by_direction);
             out.table(&targets(&by_direction))?;
-            out.product(&Targets { run: (*id).clone(), by_direction }, [])?;
+            let destinations = chain.as_ref().map(|chain| chain.destinations.clone()).unwrap_or_default();
+            out.product(&Targets { run: (*id).clone(), by_direction, destinations }, [])?;
         } else {
             table.push(row![year, total, Value::Empty, Value::Empty]);
             out.figure("emigration", total.into());

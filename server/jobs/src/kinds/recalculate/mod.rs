@@ -1,12 +1,18 @@
 //! A year's population, by either method.
 
+mod addresses;
+mod attributes;
 mod checks;
 mod index;
 mod logit;
+mod newborns;
 mod start;
 
+use std::collections::BTreeMap;
+
 use residex_engine::{Driver, Runner, Stop};
-use residex_frame::link::{LinkedRegister, OfParents};
+use residex_frame::columns::ADDRESS_TEXT;
+use residex_frame::link::{HouseholdNeeds, LinkedRegister, OfParents};
 use residex_frame::persons::{Settled, ShardedPersons};
 use residex_methods::checks::SMALLEST_CHECKED;
 use residex_methods::logit::Model;
@@ -25,7 +31,8 @@ use crate::publish::Publication;
 use crate::register::{self, Deliveries, delivery};
 use crate::request::{self, Invalid};
 
-residex_engine::stages!(STAGES: index::ScoreIndex, logit::ScoreLogit, logit::Thresholds, logit::Classify);
+residex_engine::stages!(STAGES: index::ScoreIndex, logit::ScoreLogit, logit::Thresholds, logit::Classify,
+    newborns::AskMothers, newborns::Mothers, newborns::Follow, addresses::Homes, addresses::LargeAddresses);
 
 enum Method {
     Index(index::Request),
@@ -58,6 +65,8 @@ pub struct Recalculate {
     /// The job, where `previous` is not among the files.
     previous_job: Option<String>,
     method: Method,
+    attributes: attributes::Request,
+    addresses: addresses::Request,
     policy: checks::Policy,
     extras: Extras,
 }
@@ -69,7 +78,7 @@ impl Kind for Recalculate {
     const MAKES: &'static [&'static str] = &[Run::NAME];
 
     fn person_level_option(message: &v1::Recalculate) -> Option<&'static str> {
-        Extras::person_level_option(message.with_persons)
+        Extras::person_level_option(message.with_persons).or(message.large_addresses.then_some("--large-addresses"))
     }
 
     fn parse(job: &v1::Recalculate, shards: u32) -> Result<Recalculate, Invalid> {
@@ -77,7 +86,7 @@ impl Kind for Recalculate {
         let mut tables = vec![delivery(required_file("persons", &job.persons)?, Table::Persons)];
         let mut previous_job = None;
         match FileOrJob::parse("previous", &job.previous)? {
-            FileOrJob::File(file) => tables.push(delivery(file, Table::Previous)),
+            FileOrJob::File(file) => tables.push(delivery(*file, Table::Previous)),
             FileOrJob::Job(id) => previous_job = Some(id),
         }
         tables.extend(register::parse_signs(&job.signs)?);
@@ -90,8 +99,14 @@ impl Kind for Recalculate {
         }
         let places = optional_file("places", &job.places)?;
         let family_rule = request::choice::<v1::PlaceRule>("place_rule", job.place_rule)? == v1::PlaceRule::Family;
+        let mothers_of_newborns = request::choice::<v1::Newborns>("newborns", job.newborns)? == v1::Newborns::Mother;
+        let addresses = addresses::Request::parse(job)?;
+        let needs = HouseholdNeeds { family_rule, mothers_of_newborns, address_texts: addresses.wants_list };
+        let national = addresses.national.as_ref().map(|(attribute, _)| attribute);
         Ok(Recalculate {
-            deliveries: Deliveries { year, shards, tables, places, family_rule },
+            deliveries: Deliveries { year, shards, tables, places, needs, ..Deliveries::default() },
+            attributes: attributes::Request::parse(&job.attributes, &job.impute_by, national)?,
+            addresses,
             previous_job,
             method: match &job.method {
                 Some(v1::recalculate::Method::Index(index)) => Method::Index(index::Request::parse(index)?),
@@ -111,11 +126,23 @@ impl Kind for Recalculate {
             Method::Index(index) => Box::new(index.prepare(driver.attempt, &mut ledger)?),
             Method::Logit(logit) => Box::new(logit.prepare(driver.attempt, &mut ledger)?),
         };
-        let previous = earlier.as_ref().map(|(id, run)| run.as_previous(id));
-        let register = self.deliveries.link(driver, previous, method.of_parents(), &mut ledger)?;
-        ledger.check()?;
-
         let last_year = earlier.as_ref().map(|(_, run)| run);
+        let attributes = self.attributes.names(last_year)?;
+        let nationals = self.addresses.nationals(&attributes);
+        let blocked_rows = self.addresses.read(driver.attempt, &mut ledger)?;
+        let blocked: Vec<_> =
+            blocked_rows.iter().flat_map(|table| &table.content).map(|&(_, address)| address).collect();
+        let rule = nationals.clone().filter(|_| !blocked.is_empty()).map(|nationals| (blocked.clone(), nationals));
+        let deliveries = Deliveries { attributes, blocked: rule, ..self.deliveries.clone() };
+        let previous = earlier.as_ref().map(|(id, run)| run.as_previous(id));
+        let mut register = deliveries.link(driver, previous, method.of_parents(), &mut ledger)?;
+        self.addresses.record(blocked_rows, &register, &mut ledger);
+        ledger.check()?;
+        attributes::check(&register, last_year, &mut ledger)?;
+        self.addresses.check(&register, nationals.as_ref())?;
+        let large_addresses = self.addresses.list(driver, &register, nationals.as_ref())?;
+        register.persons.frame = register.persons.frame.without(ADDRESS_TEXT.name);
+
         let delivery = checks::delivery(driver, &register, last_year)?;
         let Scored { mut settled, method: scoring, table } =
             method.score(driver, &register, &mut ledger).or_else(|stop| {
@@ -125,6 +152,7 @@ impl Kind for Recalculate {
                 }
                 Err(stop)
             })?;
+        settled = self.settle_newborns(driver, &register, settled, &mut ledger)?;
         if let Some(((id, run), previous)) = earlier.as_ref().zip(register.account_of(Table::Previous)) {
             ledger.warnings.extend(start::reconcile(
                 id,
@@ -138,25 +166,33 @@ impl Kind for Recalculate {
         let checked = self.policy.judge([delivery.findings(), vec![checks::outdated(driver)]].concat(), &register)?;
         let profile = delivery.profile();
         ledger.warnings.extend(checked.warnings());
-        let before_family_rule = self.deliveries.family_rule.then(|| settled.frame.clone());
+        let before_family_rule = self.deliveries.needs.family_rule.then(|| settled.frame.clone());
         if let Some(frame) = before_family_rule.clone() {
-            settled = population::family::correct(driver, ShardedPersons { frame, ..register.persons })?;
+            settled = population::family::correct(driver, ShardedPersons { frame, ..register.persons.clone() })?;
         }
 
         let shards = register.persons.shards;
+        let countries = self.attributes.countries(&register, &mut ledger);
         let mut parameters = json!({
             "year": self.deliveries.year,
-            "place_rule": if self.deliveries.family_rule { "family" } else { "register" },
+            "place_rule": if self.deliveries.needs.family_rule { "family" } else { "register" },
             "shards": shards.count(),
             "accept": self.policy.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
             "waived": checked.waived(),
             "strict": self.policy.strict,
+            "attributes": deliveries.attributes,
+            "impute_by": countries.iter().flat_map(|countries| &countries.impute_by).map(|&at| &deliveries.attributes[at]).collect::<Vec<_>>(),
+            "national": self.addresses.national.iter().flat_map(|(name, labels)| labels.iter().map(move |label| format!("{name}={label}"))).collect::<Vec<_>>(),
+            "newborns": if deliveries.needs.mothers_of_newborns { "mother" } else { "method" },
         });
         method.describe(&mut parameters);
         let regrouped = register.identities.residents_regrouped;
         let mut out = Publication::new(driver.attempt, ledger, parameters);
-        let run = Run::new(register, scoring, Counts::of(&settled, before_family_rule), profile);
-        population::publish(driver, &mut out, run, &settled.tally, shards, &self.extras)?;
+        let mut run =
+            Run::new(&register, scoring, Counts::of(&settled, before_family_rule), profile).following(last_year);
+        run.countries = countries;
+        population::publish(driver, &mut out, run, &settled.tally, shards, &self.extras, &BTreeMap::new())?;
+        self.addresses.publish(&mut out, &register, &blocked, &large_addresses)?;
         out.table(&table)?;
         checked.publish(&mut out)?;
         if regrouped > 0 {
@@ -171,6 +207,27 @@ impl Kind for Recalculate {
 }
 
 impl Recalculate {
+    fn settle_newborns(
+        &self,
+        driver: &Driver,
+        register: &LinkedRegister,
+        mut settled: Settled,
+        ledger: &mut Ledger,
+    ) -> Result<Settled, Stop> {
+        let follow_mothers = self.deliveries.needs.mothers_of_newborns;
+        if follow_mothers {
+            let found;
+            (settled, found) =
+                newborns::follow_mothers(driver, ShardedPersons { frame: settled.frame, ..register.persons.clone() })?;
+            let idle = "--newborns mother had no effect, as no newborn's mother is linked; check the column mother_id";
+            ledger.warnings.extend((found == 0).then(|| idle.to_owned()));
+        }
+        if matches!(self.method, Method::Logit(_)) {
+            ledger.warnings.extend(newborns::too_many_leave(&settled.tally, follow_mothers));
+        }
+        Ok(settled)
+    }
+
     fn last_years_run(&self, driver: &Driver, id: &str) -> Result<Run, Stop> {
         let run = Earlier::<Run>::load(driver.attempt, "previous", id)?.product;
         let year = self.deliveries.year;

@@ -1,12 +1,14 @@
 //! A plan starts its steps as jobs of their own, each when those that it needs have succeeded.
 
+mod report;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use prost::Message;
+use report::Ended;
 use residex_engine::{Attempt, Driver, Runner, Stop};
 use residex_proto::v1::{self, JobSpec, PlanStep, job_spec};
 use residex_queue::{Child, Decision, End, Failure, FailureKind, JobId, Opaque, State, Submission};
-use residex_tables::page::{self, grouped};
 use serde_json::json;
 
 use crate::kind::Kind;
@@ -206,31 +208,16 @@ impl Kind for Plan {
 
         let steps: serde_json::Map<_, _> =
             job.children.iter().map(|child| (child.label.clone(), json!(child.id))).collect();
-        let (mut out, mut told) =
-            (Publication::new(attempt, Ledger::default(), json!({"steps": steps})), BTreeSet::new());
-        let mut rows = Vec::new();
-        for child in &job.children {
-            let outcome =
-                attempt.related.get(&child.id.to_string()).and_then(|job| Outcome::of(job).ok()?).unwrap_or_default();
-            let headline =
-                outcome.figures.get("population").map(|&persons| format!(", population {}", grouped(persons as i64)));
-            out.say(format!("{}: job {}{}", child.label, child.id, headline.unwrap_or_default()));
-            let figure = |name| outcome.figures.get(name).map(|&count| grouped(count as i64)).unwrap_or_default();
-            rows.push(
-                [child.label.clone()]
-                    .into_iter()
-                    .chain(["population", "immigration", "emigration"].map(figure))
-                    .collect(),
-            );
-            // A warning is carried down a year's chain, but is told once.
-            let year = child.label.split_once('/').map(|(year, _)| year);
-            for warning in outcome.warnings.into_iter().filter(|warning| told.insert((year, warning.clone()))) {
-                out.warn(format!("{}: {warning}", child.label));
-            }
-        }
-        out.report.title = "Results of a plan".into();
-        out.report.headline("Steps", grouped(rows.len()));
-        out.report.section("Steps", [page::table(&["Step", "Population", "Immigration", "Emigration"], rows)]);
+        let mut out = Publication::new(attempt, Ledger::default(), json!({"steps": steps}));
+        let ended = job.children.iter().filter_map(|child| {
+            let Step { step, spec, .. } = self.0.iter().find(|step| step.step.label() == child.label)?;
+            let job = attempt.related.get(&child.id.to_string());
+            let outcome = job.and_then(|job| Outcome::of(job).ok()?).unwrap_or_default();
+            let year =
+                outcome.figures.get("year").map(|&year| year as i32).or(Some(step.year).filter(|&year| year != 0));
+            Some(Ended { child, name: &step.name, year, kind: spec.kind_name(), outcome })
+        });
+        report::publish(&mut out, &Vec::from_iter(ended));
         Ok(out)
     }
 }

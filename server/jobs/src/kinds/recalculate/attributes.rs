@@ -1,0 +1,148 @@
+//! Which attributes a run keeps, and what can be amiss with their columns.
+
+use std::collections::BTreeMap;
+
+use residex_engine::Stop;
+use residex_frame::link::{Attribute, LinkedRegister};
+use residex_frame::source::{Origin, SourceAccount};
+use residex_tables::cell::{dimension_name, normal_name};
+use residex_tables::notes::listed;
+use residex_tables::page::grouped;
+use residex_tables::register::{ATTRIBUTE_COLUMNS, LabelList, Table};
+
+use crate::counting;
+use crate::ledger::Ledger;
+use crate::population::{Countries, Run};
+use crate::request::Invalid;
+
+const LONGEST_NAME: usize = 64;
+/// The columns of persons, of previous and of the person-level result.
+const READ_ALREADY: &str = "person_id birth_date registered census_place mother_id father_id spouse_id address institution \
+                            score index status flow";
+const DEFAULT_LIKENESS: &str = "citizenship";
+
+/// An attribute's name as results write it.
+pub fn name(field: &str, given: &str) -> Result<String, Invalid> {
+    let name = normal_name(given);
+    let renaming = "give another name, with --column NAME=HEADER";
+    if name != dimension_name(given) || !(1..=LONGEST_NAME).contains(&name.len()) {
+        return Err(Invalid::new(field, format!("must be up to {LONGEST_NAME} letters, digits and _; {renaming}")));
+    }
+    if READ_ALREADY.split(' ').any(|taken| taken == name) {
+        return Err(Invalid::new(field, format!("cannot be {name}, which is a column with a meaning of its own")));
+    }
+    if counting::is_built_in(&name) {
+        return Err(Invalid::new(field, format!("cannot be {name}, which tables have already; {renaming}")));
+    }
+    Ok(name)
+}
+
+/// The attributes that a job's options name.
+pub struct Request {
+    names: Vec<String>,
+    impute_by: Vec<String>,
+}
+
+impl Request {
+    /// `national` is the attribute that tells who is one.
+    pub fn parse(attributes: &[String], impute_by: &[String], national: Option<&String>) -> Result<Request, Invalid> {
+        let parse =
+            |field, names: &[String]| names.iter().map(|given| name(field, given)).collect::<Result<Vec<_>, _>>();
+        let impute_by = parse("impute_by", impute_by)?;
+        let names = [parse("attributes", attributes)?, impute_by.clone(), Vec::from_iter(national.cloned())].concat();
+        Ok(Request { names, impute_by })
+    }
+
+    /// Those of last year's run, and then the others.
+    pub fn names(&self, last_year: Option<&Run>) -> Result<Vec<String>, Stop> {
+        let mut names = Vec::new();
+        for name in last_year.iter().flat_map(|run| &run.attributes).map(|attribute| &attribute.name).chain(&self.names)
+        {
+            if !names.contains(name) {
+                names.push(name.clone());
+            }
+        }
+        if names.len() > ATTRIBUTE_COLUMNS.len() {
+            let most = ATTRIBUTE_COLUMNS.len();
+            return Err(Stop::Refused(format!(
+                "a run keeps at most {most} attributes, and would have {}",
+                names.join(", ")
+            )));
+        }
+        Ok(names)
+    }
+
+    /// `None` if no event has a country.
+    pub fn countries(&self, register: &LinkedRegister, ledger: &mut Ledger) -> Option<Countries> {
+        if register.countries.labels.is_empty() {
+            let idle = "--impute-by had no effect, as no event has a country";
+            ledger.warnings.extend((!self.impute_by.is_empty()).then(|| idle.to_owned()));
+            return None;
+        }
+        let default = [DEFAULT_LIKENESS.to_owned()];
+        let names = if self.impute_by.is_empty() { &default[..] } else { &self.impute_by };
+        let position = |name: &String| register.attributes.iter().position(|attribute| attribute.name == *name);
+        Some(Countries { names: register.countries.clone(), impute_by: names.iter().filter_map(position).collect() })
+    }
+}
+
+/// Refuses an attribute that no table has, and warns of labels that may not be what they seem.
+pub fn check(register: &LinkedRegister, last_year: Option<&Run>, ledger: &mut Ledger) -> Result<(), Stop> {
+    let Some(persons) = register.account_of(Table::Persons) else { return Ok(()) };
+    let file = persons.origin.name();
+    for Attribute { name, labels, singles_out } in &register.attributes {
+        let has = |account: &SourceAccount| account.columns.contains(name);
+        let is_carried = last_year.is_some_and(|run| run.attributes.iter().any(|attribute| attribute.name == *name));
+        if !has(persons) {
+            let unread = listed(persons.ignored.iter().map(String::as_str));
+            let unread = if unread.is_empty() { unread } else { format!(" (unread are {unread})") };
+            let absence = format!("{file} has no column {name}{unread}");
+            if !is_carried && !register.account_of(Table::Previous).is_some_and(has) {
+                return Err(Stop::Refused(format!(
+                    "{absence}, nor has previous; check the name, or give --column {name}=HEADER"
+                )));
+            }
+            ledger.warnings.push(format!("{absence}, so persons keep last year's, and that of newcomers is unknown"));
+        } else if labels.is_empty() {
+            ledger.warnings.push(format!("{file}: the column {name} is empty, so it is unknown for everyone"));
+        }
+        ledger.warnings.extend(alike(labels).filter(|_| !singles_out).map(|pair| {
+            format!(
+                "{name} has both {}, which are kept apart; if they mean the same, give --map {name}:FROM=TO",
+                listed(pair)
+            )
+        }));
+    }
+    for account in register.accounts.iter().filter(|account| matches!(account.origin, Origin::File(_))) {
+        ledger
+            .warnings
+            .extend(account.namibians.iter().filter_map(|(&list, &rows)| namibians(register, account, list, rows)));
+    }
+    Ok(())
+}
+
+/// Two labels that differ only in letter case or leading zeros.
+fn alike(labels: &[String]) -> Option<[&str; 2]> {
+    let mut seen = BTreeMap::new();
+    labels.iter().find_map(|label| Some([seen.insert(residex_tables::cell::worn(label), label.as_str())?, label]))
+}
+
+/// R writes `NA` for no value.
+fn namibians(
+    register: &LinkedRegister,
+    account: &SourceAccount,
+    list: LabelList,
+    [some, all]: [u64; 2],
+) -> Option<String> {
+    let column = match list {
+        LabelList::Attribute(number) => &register.attributes[usize::from(number)].name,
+        LabelList::Own => "country",
+    };
+    (some * 100 > all).then(|| {
+        let file = account.origin.name();
+        format!(
+            "{file}: {} rows have the {column} NA, which is kept, as it is Namibia's code; if it means no value, give --map {column}:NA=",
+            grouped(some)
+        )
+    })
+}
