@@ -165,9 +165,8 @@ impl Demo {
         print_summary(&self.job("evaluation", Kind::Evaluate(v1::Evaluate { run, truth })).await?.1);
 
         println!("\nCounty life tables from the runs of the index");
-        let (_, outcome) =
-            self.job("life-tables", Kind::LifeTables(v1::LifeTables { runs, ..Default::default() })).await?;
-        print_summary(&outcome);
+        let tables = v1::LifeTables { runs, smooth: true, protect: true, ..Default::default() };
+        print_summary(&self.job("life-tables", Kind::LifeTables(tables)).await?.1);
         self.migration_by_citizenship(&finals).await
     }
 

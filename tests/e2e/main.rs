@@ -22,6 +22,7 @@ mod inspect;
 mod invented;
 mod layout;
 mod leaks;
+mod life_series;
 mod life_tables;
 mod limits;
 mod links;

@@ -46,7 +46,7 @@ pub enum Kind {
     /// Compare two runs by place, sex and age, and person by person
     #[command(after_help = "Example:\n  residex compare --run name:final-2016 --with name:index-2016 --out comparison")]
     Compare(Box<Command<Compare>>),
-    /// Compute abridged life tables by area, with confidence intervals
+    /// Compute life tables by area, with confidence intervals
     #[command(
         after_help = "Example:\n  residex life-tables --deaths deaths.csv --population census.csv --period 1997-2002 --out tables"
     )]

@@ -12,6 +12,16 @@ enum Closeout {
     Makeham,
     /// One over the open group's death rate
     Constant,
+    /// For single years: a logistic curve through the rates from age 80
+    Kannisto,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Ages {
+    /// 0, 1-4, 5-9 and so on, by the UN method
+    Abridged,
+    /// Single years, by the Human Mortality Database's protocol
+    Single,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -58,9 +68,29 @@ pub struct LifeTables {
     #[arg(long, value_name = "AGE")]
     open_age: Option<u32>,
 
-    /// How the last age group is closed
-    #[arg(long, value_enum, default_value = "makeham")]
-    closeout: Closeout,
+    /// How the last age group is closed [default: makeham, or kannisto for single years]
+    #[arg(long, value_enum)]
+    closeout: Option<Closeout>,
+
+    /// The rows of each table
+    #[arg(long, value_enum, default_value = "abridged")]
+    ages: Ages,
+
+    /// Let each area borrow from all, which steadies small ones
+    #[arg(long)]
+    smooth: bool,
+
+    /// Give tables for every so many consecutive years
+    #[arg(long, value_name = "YEARS")]
+    window: Option<u32>,
+
+    /// With --from: a level of geography or an attribute, in place of the county
+    #[arg(long, value_name = "DIMENSION")]
+    by: Option<String>,
+
+    /// Also give life expectancies alone, and a folder release/ that may be published
+    #[arg(long)]
+    protect: bool,
 
     /// The share of the population that its count missed, or a table of shares
     #[arg(long, value_name = "SHARE|FILE", allow_negative_numbers = true)]
@@ -77,8 +107,14 @@ impl Parameters for LifeTables {
             text.parse().map_or_else(|_| Undercount::UndercountFile(file(text)), Undercount::UndercountShare)
         };
         let closeout = match self.closeout {
-            Closeout::Makeham => v1::Closeout::Makeham,
-            Closeout::Constant => v1::Closeout::Constant,
+            None => v1::Closeout::Unspecified,
+            Some(Closeout::Makeham) => v1::Closeout::Makeham,
+            Some(Closeout::Constant) => v1::Closeout::Constant,
+            Some(Closeout::Kannisto) => v1::Closeout::Kannisto,
+        };
+        let ages = match self.ages {
+            Ages::Abridged => v1::Ages::Abridged,
+            Ages::Single => v1::Ages::Single,
         };
         let population_kind = match self.population_kind {
             None => v1::PopulationKind::Unspecified,
@@ -97,6 +133,11 @@ impl Parameters for LifeTables {
             closeout: closeout.into(),
             undercount: self.undercount.as_deref().map(undercount),
             population_kind: population_kind.into(),
+            ages: ages.into(),
+            smooth: self.smooth,
+            window: self.window,
+            by: self.by.clone().unwrap_or_default(),
+            protect: self.protect,
         }))
     }
 }

@@ -16,6 +16,7 @@ pub mod flows;
 pub mod imputation;
 pub mod index;
 pub mod life;
+mod linear;
 pub mod logit;
 pub mod migration;
 mod person;

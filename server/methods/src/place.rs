@@ -33,6 +33,12 @@ pub enum Settlement {
 }
 
 impl Settlement {
+    /// The one that has this [`Settlement::name`].
+    pub fn named(name: &str) -> Settlement {
+        let known = [Settlement::Rural, Settlement::Urban].into_iter().find(|known| known.name() == name);
+        known.unwrap_or_else(|| Settlement::Other(name.into()))
+    }
+
     pub fn name(&self) -> &str {
         match self {
             Settlement::Rural => "rural",

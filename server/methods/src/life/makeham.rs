@@ -11,30 +11,32 @@ const PLAUSIBLE_C: std::ops::RangeInclusive<f64> = 1.05..=1.25;
 const FEWEST_SURVIVORS: f64 = 0.001;
 
 /// For a given `C` the model is a straight line through the odds. `x` counts years from the last closed group.
-struct Line {
-    a: Dual,
-    b: Dual,
+struct Line<const N: usize> {
+    a: Dual<N>,
+    b: Dual<N>,
     squared_error: f64,
     /// Has the sign of the fall in squared error as `ln C` rises, so it is 0 at the best `C`.
-    gain: Dual,
+    gain: Dual<N>,
 }
 
-fn line(odds: &[Dual; FITTED], log_c: Dual) -> Line {
+fn line<const N: usize>(odds: &[Dual<N>; FITTED], log_c: Dual<N>) -> Line<N> {
     let x = |at: usize| 5.0 * (at as f64 - (FITTED - 1) as f64);
-    let z: [Dual; FITTED] = std::array::from_fn(|at| (log_c * x(at)).exp());
-    let mean = |values: &[Dual; FITTED]| values.iter().copied().sum::<Dual>() / FITTED as f64;
-    let (mean_z, mean_odds) = (mean(&z), mean(odds));
-    let b = (0..FITTED).map(|at| (z[at] - mean_z) * (odds[at] - mean_odds)).sum::<Dual>()
-        / z.iter().map(|&z| (z - mean_z) * (z - mean_z)).sum::<Dual>();
+    let z: [Dual<N>; FITTED] = std::array::from_fn(|at| (log_c * x(at)).exp());
+    let mean = |values: &[Dual<N>; FITTED]| values.iter().copied().sum::<Dual<N>>() / FITTED as f64;
+    let mean_z = mean(&z);
+    let mean_odds = mean(odds);
+    let b = (0..FITTED).map(|at| (z[at] - mean_z) * (odds[at] - mean_odds)).sum::<Dual<N>>()
+        / z.iter().map(|&z| (z - mean_z) * (z - mean_z)).sum::<Dual<N>>();
     let a = mean_odds - b * mean_z;
-    let residuals: [Dual; FITTED] = std::array::from_fn(|at| odds[at] - a - b * z[at]);
-    let gain = b * (0..FITTED).map(|at| residuals[at] * z[at] * x(at)).sum::<Dual>();
+    let residuals: [Dual<N>; FITTED] = std::array::from_fn(|at| odds[at] - a - b * z[at]);
+    let gain = b * (0..FITTED).map(|at| residuals[at] * z[at] * x(at)).sum::<Dual<N>>();
     Line { a, b, squared_error: residuals.iter().map(|residual| residual.value * residual.value).sum(), gain }
 }
 
 /// `ln C` of the least-squares fit, unless that lies far outside the plausible range.
 fn best_log_c(odds: &[Dual; FITTED]) -> Option<Dual> {
-    let at = |log_c: f64| line(odds, log_c.into());
+    let values = odds.map(|odds| Dual::<0>::from(odds.value));
+    let at = |log_c: f64| line(&values, log_c.into());
     // Steps of 0.01 around the plausible range, and wider ones out to where the curve is a step. None is 0.
     let near = (-6..30).map(|step| 0.005 + 0.01 * f64::from(step));
     let grid: Vec<f64> =
@@ -51,7 +53,7 @@ fn best_log_c(odds: &[Dual; FITTED]) -> Option<Dual> {
     }
     // One Newton step from the root leaves its value, and gives it its derivatives.
     let curvature = (at(low + 1e-5).gain.value - at(low - 1e-5).gain.value) / 2e-5;
-    (curvature < 0.0).then(|| low - at(low).gain / curvature)
+    (curvature < 0.0).then(|| low - line(odds, low.into()).gain / curvature)
 }
 
 /// The years that `survivors` have left at the open age, or `None` if the fit is not plausible.

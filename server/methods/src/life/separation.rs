@@ -1,7 +1,7 @@
 //! `a`: the years that those who die in a closed group live in it.
 
 use super::dual::Dual;
-use super::width;
+use super::experience::Ages;
 use crate::Sex;
 
 /// From this infant death rate up, Coale and Demeny's factors are constants.
@@ -28,6 +28,19 @@ fn childhood(m0: Dual, sex: Option<Sex>) -> [Dual; 2] {
     [alpha + beta * q0, gamma - delta * q0]
 }
 
+/// Andreev and Kingkade's factor for the first year of life.
+fn infancy(m0: Dual, sex: Option<Sex>) -> Dual {
+    match (sex, m0.value) {
+        (Some(Sex::Male), ..0.0230) => 0.14929 - 1.99545 * m0,
+        (Some(Sex::Male), ..0.08307) => 0.02832 + 3.26021 * m0,
+        (Some(Sex::Male), _) => 0.29915.into(),
+        (Some(Sex::Female), ..0.01724) => 0.14903 - 2.05527 * m0,
+        (Some(Sex::Female), ..0.06891) => 0.04667 + 3.88089 * m0,
+        (Some(Sex::Female), _) => 0.31411.into(),
+        (None, _) => Sex::BOTH.into_iter().map(|sex| infancy(m0, Some(sex))).sum::<Dual>() / 2.0,
+    }
+}
+
 /// Greville's factor for a five-year group, from its rate and those on either side.
 pub(super) fn greville(m: Dual, below: Dual, above: Dual) -> Dual {
     let k = if below.value > 0.0 && above.value > 0.0 { (above / below).ln() / 10.0 } else { 0.0.into() };
@@ -41,16 +54,18 @@ fn constant_hazard(m: Dual, n: f64) -> Dual {
 
 /// The factor of each closed group, and whether the constant hazard had to stand in for it. The `first` and
 /// the last group lack a neighbour, and take the slope of the one beside them.
-pub(super) fn factors(m: &[Dual], first: usize, sex: Option<Sex>) -> impl Iterator<Item = (Dual, bool)> {
+pub(super) fn factors(m: &[Dual], ages: Ages, first: usize, sex: Option<Sex>) -> impl Iterator<Item = (Dual, bool)> {
     let childhood = childhood(m[0], sex);
     (0..m.len()).map(move |group| {
         let middle = group.max(first + 1).min(m.len() - 2);
         let a = match group {
+            0 if ages == Ages::Single => infancy(m[0], sex),
+            _ if ages == Ages::Single => 0.5.into(),
             0 | 1 => childhood[group],
             2 | 3 => 2.5.into(),
             _ => greville(m[group], m[middle - 1], m[middle + 1]),
         };
-        let usable = a.value > 0.0 && a.value < width(group) && a.value * m[group].value < 1.0;
-        (if usable { a } else { constant_hazard(m[group], width(group)) }, !usable)
+        let usable = a.value > 0.0 && a.value < ages.width(group) && a.value * m[group].value < 1.0;
+        (if usable { a } else { constant_hazard(m[group], ages.width(group)) }, !usable)
     })
 }

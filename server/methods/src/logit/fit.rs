@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use super::linear::Cholesky;
+use crate::linear::Cholesky;
 
 /// Each person's terms are rounded to multiples of 1 / this, so that their sums are exact in any order.
 const UNIT: f64 = (1_u64 << 44) as f64;

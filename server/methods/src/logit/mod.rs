@@ -3,7 +3,6 @@
 
 mod design;
 pub mod fit;
-mod linear;
 mod model;
 
 pub use design::{Design, Indicator};

@@ -25,6 +25,8 @@ pub struct Series {
     /// Counts by their first year of age. Each lies inside one group of a life table, up to the open age.
     pub ages: Vec<(u32, f64)>,
     pub open_age: u32,
+    /// The start of its first closed group that is wider than a year.
+    pub grouped_from: Option<u32>,
     /// Its area lies inside another, which counts these persons for all areas together.
     pub is_inside: bool,
     /// The rows of the table that it comes from.
@@ -197,12 +199,14 @@ impl Shape<'_> {
 
         let of_unknown_age = rows.iter().filter(|row| row.age == Age::Unknown && self.measure != Measure::Rate);
         let used = spans.iter().flat_map(|span| span.rows).chain(of_unknown_age.clone().flat_map(|row| &row.rows));
+        let is_group = |span: &&Span| span.start < open_age && span.end - span.start > 1;
         let mut series = Series {
             stratum: stratum.clone(),
             year,
             line,
             ages,
             open_age,
+            grouped_from: spans.iter().find(is_group).map(|span| span.start),
             is_inside: false,
             rows: used.copied().collect(),
         };

@@ -40,6 +40,11 @@ impl Axis {
         Axis { low, high, step: ((high - low) / 8.0).ceil(), logarithmic: true, positions }
     }
 
+    /// Of a linear axis.
+    pub fn covers(&self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+
     /// A value outside the axis is put at its end.
     pub fn position(&self, value: f64) -> f64 {
         let value = if self.logarithmic { libm::log10(value.max(0.0)) } else { value };

@@ -3,13 +3,16 @@
 use maud::{Markup, html};
 
 use super::axis::Axis;
-use super::{Ink, WIDTH, at, bar, figure, label, line};
+use super::{Ink, WIDTH, at, bar, figure, label, line, polyline};
 
 /// A longer chart is cut into several of one scale, so that each fits a page.
 const MOST_ROWS: usize = 40;
 const LONGEST_NAME: usize = 24;
 const CHARACTER_WIDTH: f64 = 7.2;
 const RIGHT: f64 = WIDTH - 20.0;
+/// Dots with intervals get an axis of at most so much on each side of their median, so that one wild dot leaves the
+/// others readable.
+const REACH: f64 = 12.0;
 
 #[derive(Clone, Copy)]
 pub struct Dot {
@@ -39,11 +42,20 @@ impl<'a> Rows<'a> {
         Rows { caption, legend: Vec::new(), rows }
     }
 
+    /// What the axis must cover.
+    fn ends(&self) -> impl Iterator<Item = f64> {
+        let dots = self.rows.iter().flat_map(|(_, dots)| dots);
+        let mut values: Vec<f64> = dots.clone().map(|dot| dot.value).collect();
+        values.sort_by(f64::total_cmp);
+        let median = values.get(values.len() / 2).copied().unwrap_or(0.0);
+        let within_reach = move |end: f64| end.max(median - REACH).min(median + REACH);
+        dots.flat_map(move |dot| dot.interval.map_or([0.0, dot.value], |ends| ends.map(within_reach)))
+    }
+
     pub fn draw(&self) -> Vec<Markup> {
         let longest = self.rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
         let left = 16.0 + CHARACTER_WIDTH * longest.min(LONGEST_NAME) as f64;
-        let dots = self.rows.iter().flat_map(|(_, dots)| dots);
-        let x = Axis::linear(dots.flat_map(|dot| dot.interval.unwrap_or([0.0, dot.value])), (left, RIGHT));
+        let x = Axis::linear(self.ends(), (left, RIGHT));
         let legend: Vec<_> = self.legend.iter().map(|(ink, name)| (format!("fill {}", ink.class()), *name)).collect();
         let charts = self.rows.len().div_ceil(MOST_ROWS).max(1);
         let chart = |(number, rows): (usize, &[(String, Vec<Dot>)])| {
@@ -83,7 +95,15 @@ fn draw_dot(dot: &Dot, x: &Axis, y: f64) -> Markup {
             title { (format!("{:.3}", dot.value)) }
             @if let Some([lower, upper]) = dot.interval {
                 (line(&format!("line {ink}"), (x.position(lower), y), (x.position(upper), y)))
-                circle class={ "dot " (ink) } cx=(at(x.position(dot.value))) cy=(at(y)) r="2.8" {}
+                @for (end, outward) in [(lower, -1.0), (upper, 1.0)].into_iter().filter(|(end, _)| !x.covers(*end)) {
+                    @let tip = x.position(end);
+                    (polyline(&format!("line {ink}"), [(tip - 4.0 * outward, y - 2.5), (tip, y), (tip - 4.0 * outward, y + 2.5)]))
+                }
+                @if x.covers(dot.value) {
+                    circle class={ "dot " (ink) } cx=(at(x.position(dot.value))) cy=(at(y)) r="2.8" {}
+                } @else {
+                    (label("middle", (x.position(dot.value), y - 3.0), &format!("{:.0}", dot.value)))
+                }
             } @else {
                 (bar(&format!("fill {ink}"), (x.position(0.0), y - 6.0), (x.position(dot.value), y + 6.0)))
             }

@@ -1,13 +1,12 @@
 //! What the rows of a population are, and so what person-years they give.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use residex_engine::Stop;
 use residex_methods::life::PopulationKind;
 use residex_tables::aggregate::{Measure, Published, Series};
 
-/// What the rows of each year count for. `None` stands for rows with no year.
-type Weights = BTreeMap<Option<i32>, f64>;
+use super::observed::Weights;
 
 fn refused<T>(message: impl Into<String>) -> Result<T, Stop> {
     Err(Stop::Refused(message.into()))

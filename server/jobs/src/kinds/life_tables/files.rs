@@ -4,22 +4,27 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use residex_engine::{Attempt, Stop};
 use residex_frame::source::File;
-use residex_methods::life::{PopulationKind, stationary};
+use residex_methods::life::{Ages, PopulationKind, stationary};
 use residex_tables::aggregate::{ByAge, Counts, Measure, Part, Published, Series, Stratum, by_age};
 use residex_tables::{Fault, cell};
 
 use super::exposure::Stated;
-use super::{Basis, Observed, Period, years_in};
+use super::observed::{Basis, Chosen, Observed, Period, years_in};
 use crate::ledger::{Ledger, faulty};
 
 /// An area with this many deaths a year never has a year with none.
 const MANY_DEATHS: f64 = 20.0;
+/// A table by single years can pool the groups from this age on, as its closeout stands in for them.
+const OLD_AGE: u32 = 80;
 
 /// The tables of a job.
 pub struct Files {
     pub deaths: File,
     pub population: Option<File>,
     pub stated: Stated,
+    pub ages: Ages,
+    /// Each year gets tables of its own.
+    pub is_yearly: bool,
 }
 
 impl Files {
@@ -60,12 +65,15 @@ impl Files {
         }
         ledger.check_faults()?;
         let measures: Vec<_> = counts.iter().map(|(at, counts)| (*at, counts)).collect();
-        let by_age = by_age(&mut tables, &measures).map_err(|(at, faults)| faulty(files[at], faults))?;
+        let mut by_age = by_age(&mut tables, &measures).map_err(|(at, faults)| faulty(files[at], faults))?;
+        for ((at, _), series) in measures.iter().zip(&mut by_age.series).filter(|_| self.ages == Ages::Single) {
+            require_single_years(files[*at], series, ledger)?;
+        }
         files.into_iter().zip(tables).for_each(|(file, table)| ledger.record_whole(file, table.close()));
         Ok(by_age)
     }
 
-    pub fn observe(&self, attempt: &Attempt, period: &Period, ledger: &mut Ledger) -> Result<Observed, Stop> {
+    pub fn observe(&self, attempt: &Attempt, period: &Chosen, ledger: &mut Ledger) -> Result<Observed, Stop> {
         let mut tables = self.open(attempt, ledger)?;
         let dated = tables[0].years();
         let years = years_in(period, &dated)?;
@@ -91,9 +99,6 @@ impl Files {
         ledger.warnings.extend(
             reading.doubts(&title, &person_years).iter().map(|doubt| format!("{}: {doubt}", exposure_file.name)),
         );
-        for series in &mut person_years {
-            series.ages.iter_mut().for_each(|(_, count)| *count *= reading.weights[&series.year]);
-        }
         align(&mut deaths, &mut person_years, ledger);
         check_population(&deaths, &person_years, ledger).map_err(|fault| faulty(&self.deaths, fault))?;
         if of_exposure > 0 || matches!(reading.kind, Some(PopulationKind::Stock | PopulationKind::YearEnd)) {
@@ -101,7 +106,8 @@ impl Files {
             check_years(&deaths, &years, MANY_DEATHS).map_err(|fault| faulty(&self.deaths, fault))?;
         }
         let basis = Basis::Counts { kind: reading.kind, words: reading.basis };
-        Ok(Observed { deaths, person_years, years: years.into_iter().collect(), first_age, basis })
+        let whole = Period { years: years.into_iter().collect(), weights: reading.weights };
+        Ok(Observed { deaths, population: person_years, whole, first_age, basis })
     }
 
     /// Rates become the deaths and person-years of a stationary population.
@@ -114,8 +120,10 @@ impl Files {
         if self.population.is_some() || self.stated.kind.is_some() {
             return Err(Stop::Refused("the deaths are given as rates, which need no population; leave it out".into()));
         }
-        if years.len() > 1 {
-            return Err(Stop::Refused("rates of several years cannot be pooled; choose one year with --period".into()));
+        if years.len() > 1 && !self.is_yearly {
+            return Err(Stop::Refused(
+                "rates of several years cannot be pooled; choose one year with --period, or give --window 1".into(),
+            ));
         }
         let ByAge { mut series, first_age } = self.series(tables, &[(0, Measure::Rate, &years)], ledger)?;
         let mut deaths = series.remove(0);
@@ -136,8 +144,30 @@ impl Files {
                 lived.1 = years;
             }
         }
-        Ok(Observed { deaths, person_years, years: years.into_iter().collect(), first_age, basis: Basis::Rates })
+        Ok(Observed {
+            deaths,
+            population: person_years,
+            whole: Period::unweighted(years),
+            first_age,
+            basis: Basis::Rates,
+        })
     }
+}
+
+fn require_single_years(file: &File, all: &mut [Series], ledger: &mut Ledger) -> Result<(), Stop> {
+    let grouped = all.iter().filter_map(|series| Some((series.grouped_from?, series.line)));
+    let Some((age, line)) = grouped.min() else { return Ok(()) };
+    if age < OLD_AGE {
+        let cause = format!("the ages are in groups from age {age}, but --ages single needs single years");
+        return Err(faulty(
+            file,
+            Fault::new(cause, "give single years, or leave out --ages single").at(line).in_column("age"),
+        ));
+    }
+    all.iter_mut().for_each(|series| series.open_age = series.open_age.min(series.grouped_from.unwrap_or(u32::MAX)));
+    let warning = format!("{}: the ages are in groups from age {age}, so those are pooled as its open age", file.name);
+    ledger.warnings.extend((!ledger.warnings.contains(&warning)).then_some(warning));
+    Ok(())
 }
 
 /// Pools any dimension that only one of the tables has, and spells the deaths' areas as the population does.

@@ -1,73 +1,119 @@
 //! What the report of life tables shows.
 
 use maud::{Markup, html};
-use residex_methods::life::{LifeTable, Row};
-
-use super::results::{by_area, first_age, in_brackets, notes};
-use super::strata::{ALL_AREAS, Table};
+use residex_frame::link::UNKNOWN;
+use residex_methods::life::Row;
 use residex_tables::page::{Dot, Ink, Mark, Plot, Report, Rows, grouped, note, table};
 
-/// The most life tables that a page holds.
-const MOST_TABLES: usize = 1000;
+use super::observed::Observed;
+use super::table::{ALL_AREAS, Table, by_area, first_age, for_period, latest};
+use crate::publish::PlaceNames;
 
-fn computed<'a>(tables: &[&'a Table]) -> Vec<(&'a Table, &'a LifeTable)> {
-    tables.iter().filter_map(|&table| Some((table, table.life.as_ref().ok()?))).collect()
+/// The most that a page holds: of life tables, of their rows, and of areas with charts over time.
+const MOST_TABLES: usize = 1000;
+const MOST_ROWS: usize = 24_000;
+const MOST_SERIES: usize = 300;
+const PENSION_AGE: u32 = 65;
+
+/// An area's tables for each sex, or for both if it has no others.
+fn charted<'t>(area: &[&'t Table<'t>]) -> Vec<&'t Table<'t>> {
+    let has_sexes = area.iter().any(|table| table.sex.is_some());
+    area.iter().copied().filter(|table| table.sex.is_some() == has_sexes && table.life.is_ok()).collect()
 }
 
-pub fn report(report: &mut Report, period: &str, tables: &[Table]) {
-    report.title = format!("Life tables{period}");
-    let areas = by_area(tables);
-    let age = areas[0][0].data.first_age;
-    let whole = computed(&areas[0]);
-    for (table, life) in &whole {
-        let interval = in_brackets(table.interval(&life.rows[0]), '–');
-        report.headline(format!("e({age}), {}{interval}", table.sex_name()), format!("{:.2}", life.rows[0].e));
+fn named(area: &str, names: &PlaceNames) -> String {
+    names.of(area).map_or(area.into(), |name| format!("{name} ({area})"))
+}
+
+/// All that a page for release may show: life expectancies to two decimals.
+pub fn expectancies(report: &mut Report, observed: &Observed, tables: &[&Table], names: &PlaceNames) {
+    report.title = format!("Life tables{}", for_period(&observed.whole));
+    let age = observed.first_age;
+    let known: Vec<&Table> = tables.iter().copied().filter(|table| table.area != UNKNOWN).collect();
+    let areas = by_area(&latest(if known.is_empty() { tables } else { &known }));
+    let is_series = areas[0][0].period.years != observed.whole.years;
+    let period = if is_series { for_period(areas[0][0].period) } else { String::new() };
+    for (table, expectancy) in areas[0].iter().filter_map(|table| Some((table, table.at(age)?))) {
+        let label = format!("e({age}){period}, {}{}", table.sex_name(), expectancy.brackets('–'));
+        report.headline(label, format!("{:.2}", expectancy.years));
     }
     report.headline("Tables", grouped(tables.iter().filter(|table| table.life.is_ok()).count()));
 
-    let has_sexes = whole.iter().any(|(table, _)| table.sex.is_some());
-    let charted = |(table, _): &(&Table, &LifeTable)| table.sex.is_some() == has_sexes;
-    let dot = |(table, life): (&Table, &LifeTable)| Dot {
-        ink: Ink::of(table.sex),
-        value: life.rows[0].e,
-        interval: table.interval(&life.rows[0]),
-    };
-    let rows =
-        areas.iter().map(|area| (area[0].area.clone(), computed(area).into_iter().filter(charted).map(dot).collect()));
-    let whole: Vec<_> = whole.into_iter().filter(charted).collect();
-    let legend = whole.iter().map(|(table, _)| (Ink::of(table.sex), table.sex_name())).collect();
-    let caption = format!("e({age}) in years{}", if tables[0].has_counts { ", with 95% intervals" } else { "" });
-    let expectancies = Rows { caption: &caption, legend, rows: rows.collect() };
-    report.section(&format!("Life expectancy at {} by area", first_age(age)), expectancies.draw());
+    let dot =
+        |table: &Table| table.at(age).map(|at| Dot { ink: Ink::of(table.sex), value: at.years, interval: at.interval });
+    let row = |area: &Vec<&Table>| (named(area[0].area, names), charted(area).into_iter().filter_map(dot).collect());
+    let legend = charted(&areas[0]).into_iter().map(|table| (Ink::of(table.sex), table.sex_name())).collect();
+    let smoothed = if tables.iter().any(|table| table.is_smoothed()) { ", smoothed" } else { "" };
+    let intervals = if observed.basis.is_rates() { "" } else { ", with 95% intervals" };
+    let caption = format!("e({age}) in years{smoothed}{intervals}");
+    let chart = Rows { caption: &caption, legend, rows: areas.iter().map(row).collect() };
+    report.section(&format!("Life expectancy at {} by area{period}", first_age(age)), chart.draw());
+    if is_series {
+        report.section("Over time", over_time(&by_area(&known), age, names));
+    }
+}
 
+fn over_time(areas: &[Vec<&Table>], first_age: u32, names: &PlaceNames) -> Vec<Markup> {
+    let chart = |area: &[&Table], age: u32| {
+        let caption = format!("{}: e({age}) in years", named(area[0].area, names));
+        let mut plot = Plot::new(caption, "the period's last year").without_zero();
+        for of_sex in charted(area).chunk_by(|a, b| a.sex == b.sex) {
+            let point = |table: &&Table| Some((f64::from(*table.period.years.last()?), table.at(age)?.years));
+            plot = plot.with(of_sex[0].sex_name(), Ink::of(of_sex[0].sex), Mark::Line, of_sex.iter().filter_map(point));
+        }
+        plot.draw()
+    };
+    let ages = || [first_age].into_iter().chain((first_age < PENSION_AGE).then_some(PENSION_AGE));
+    let charts = areas.iter().take(MOST_SERIES).flat_map(|area| ages().map(move |age| chart(area, age)));
+    let rest = (areas.len() > MOST_SERIES).then(|| note(&format!("These are the first {MOST_SERIES} areas.")));
+    charts.chain(rest).collect()
+}
+
+/// What the exact report has besides.
+pub fn details(report: &mut Report, observed: &Observed, tables: &[&Table], names: &PlaceNames) {
+    let areas = by_area(&latest(tables));
+    if tables.iter().any(|table| table.is_smoothed()) {
+        let caution = note("Smoothing pulls a truly unusual area towards the rest, so look at both figures.");
+        report.section("Smoothed and raw", [caution, smoothed_and_raw(&areas, observed.first_age, names)]);
+    }
     let curves = |plot: Plot<'static>, value: fn(&Row) -> f64| {
-        let add = |plot: Plot<'static>, (table, life): &(&Table, &LifeTable)| {
-            let points = life.rows.iter().map(|row| (row.age.into(), value(row)));
+        let add = |plot: Plot<'static>, table: &Table| {
+            let points = table.rows().iter().map(|row| (row.age.into(), value(row)));
             plot.with(table.sex_name(), Ink::of(table.sex), Mark::Line, points)
         };
-        whole.iter().fold(plot, add).draw()
+        charted(&areas[0]).into_iter().fold(plot, add).draw()
     };
     let survival = curves(Plot::new("Survivors of 100,000 born, l(x)", "age"), |row| row.l);
     let mortality = curves(Plot::new("Death rate m(x), on a logarithmic scale", "age").logarithmic(), |row| row.m);
-    report.section(
-        if areas[0][0].area == ALL_AREAS { "All areas together" } else { &areas[0][0].area },
-        [survival, mortality],
-    );
+    let first = areas[0][0];
+    let whose = if first.area == ALL_AREAS { "All areas together" } else { first.area };
+    report.section(&format!("{whose}{}", for_period(first.period)), [survival, mortality]);
 
     let is_whole = |table: &Table| areas[0].iter().any(|whole| std::ptr::eq(*whole, table));
-    let mut shown: Vec<&Table> = tables.iter().collect();
+    let longest = tables.iter().map(|table| table.rows().len()).fold(1, usize::max);
+    let most = MOST_TABLES.min(MOST_ROWS / longest);
+    let mut shown = tables.to_vec();
     shown.sort_by_key(|table| !is_whole(table));
-    let all =
-        html! { .wide.tables { @for table in shown.iter().take(MOST_TABLES) { (classic(table, is_whole(table))) } } };
-    let rest = if tables.len() > MOST_TABLES { format!("These are the first {MOST_TABLES}. ") } else { String::new() };
+    let all = html! { .wide.tables { @for table in shown.iter().take(most) { (classic(table, is_whole(table))) } } };
+    let rest = if tables.len() > most { format!("These are the first {most}. ") } else { String::new() };
     report.section(
         "The tables",
         [note(&format!("{rest}Open tables are printed, and life_tables.csv has them all.")), all],
     );
 }
 
+fn smoothed_and_raw(areas: &[Vec<&Table>], age: u32, names: &PlaceNames) -> Markup {
+    let row = |of: &Table| {
+        let smoothed = of.at(age).filter(|_| of.is_smoothed())?.words('–');
+        let raw = of.raw_expectancy().map(|raw| format!("{raw:.2}")).unwrap_or_default();
+        Some(vec![format!("{}, {}", named(of.area, names), of.sex_name()), smoothed, raw])
+    };
+    let rows = areas.iter().flat_map(|area| charted(area)).filter_map(row).take(MOST_TABLES);
+    table(&["Area", &format!("Smoothed e({age})"), "Raw"], rows)
+}
+
 fn classic(of: &Table, open: bool) -> Markup {
-    let rows = of.life.as_ref().map_or(&[][..], |life| &life.rows);
+    let rows = of.rows();
     let row = |(number, at): (usize, &Row)| {
         let ages = match rows.get(number + 1) {
             Some(next) if next.age == at.age + 1 => at.age.to_string(),
@@ -81,9 +127,9 @@ fn classic(of: &Table, open: bool) -> Markup {
     let header = ["Age", "m(x)", "q(x)", "p(x)", "l(x)", "d(x)", "L(x)", "T(x)", "e(x)"];
     html! {
         details open[open] {
-            summary { (of.area) ", " (of.settlement) ", " (of.sex_name()) }
+            summary { (of.area) ", " (of.settlement) ", " (of.sex_name()) (for_period(of.period)) }
             @if !rows.is_empty() { (table(&header, rows.iter().enumerate().map(row))) }
-            @for text in notes(of) { (note(&text)) }
+            @for text in of.notes() { (note(&text)) }
         }
     }
 }

@@ -1,85 +1,127 @@
-//! Pools the strata into every table that they make up.
+//! Pools the strata into every table that they make up, and smooths those across areas.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use residex_engine::Stop;
+use residex_frame::link::UNKNOWN;
 use residex_methods::Sex;
-use residex_methods::life::{Closeout, Experience, LifeTable, NotComputable, Note, Row, group_of};
+use residex_methods::life::{AGES, Experience, FEWEST_AREAS, Method, smooth};
 use residex_tables::aggregate::{Part, Series, Stratum};
 
-use super::Observed;
+use super::observed::{Observed, Period};
+use super::table::{ALL_AREAS, ALL_SETTLEMENTS, Smoothing, Table};
 
-pub const ALL_AREAS: &str = "all";
-pub const ALL_SETTLEMENTS: &str = "total";
+/// An area, a settlement, and a sex or both.
+type Key<'a> = (&'a str, &'a str, Option<Sex>);
 
-pub struct Table {
-    pub area: String,
-    pub settlement: String,
-    /// `None` is both.
-    pub sex: Option<Sex>,
-    pub data: Experience,
-    pub life: Result<LifeTable, NotComputable>,
-    /// It is made from counts, and not from rates alone.
-    pub has_counts: bool,
+/// The experience behind each of one period's tables.
+pub struct Pooled<'a> {
+    period: &'a Period,
+    tables: BTreeMap<Key<'a>, Experience>,
 }
 
-impl Table {
-    pub fn interval(&self, row: &Row) -> Option<[f64; 2]> {
-        self.has_counts.then(|| row.interval())
-    }
-
-    pub fn sex_name(&self) -> &'static str {
-        self.sex.map_or("both", Sex::name)
-    }
-}
-
-/// In the order of the result's rows.
-pub fn tables(observed: &Observed, open_age: u32, closeout: Closeout) -> Vec<Table> {
+fn strata<'a>(observed: &'a Observed, period: &Period) -> BTreeMap<&'a Stratum, Experience> {
     let mut strata = BTreeMap::<&Stratum, Experience>::new();
-    let mut inside = BTreeSet::new();
-    for (all, are_deaths) in [(&observed.deaths, true), (&observed.person_years, false)] {
-        for Series { stratum, ages, open_age, is_inside, .. } in all {
-            inside.extend(is_inside.then_some(stratum));
-            let data = strata.entry(stratum).or_default();
-            data.first_age = observed.first_age;
-            data.open_age = data.open_age.min(*open_age);
-            let counts = if are_deaths { &mut data.deaths } else { &mut data.person_years };
-            ages.iter().for_each(|&(age, count)| counts[group_of(age)] += count);
-        }
+    let deaths = observed.deaths.iter().filter(|series| period.has_deaths_of(series)).map(|series| (series, None));
+    let lived = observed.population.iter().filter_map(|series| Some((series, Some(period.weights.get(&series.year)?))));
+    for (Series { stratum, ages, open_age, .. }, weight) in deaths.chain(lived) {
+        let data = strata.entry(stratum).or_default();
+        data.first_age = observed.first_age;
+        data.is_rates = observed.basis.is_rates();
+        data.open_age = data.open_age.min(*open_age);
+        let counts = if weight.is_some() { &mut data.person_years } else { &mut data.deaths };
+        ages.iter().for_each(|&(age, count)| counts[(age as usize).min(AGES - 1)] += count * weight.unwrap_or(&1.0));
     }
-    // Data on one sex say nothing of both.
-    let sexes: BTreeSet<Part<Sex>> = strata.keys().map(|stratum| stratum.sex).collect();
-    let has_both = sexes.len() > 1 || sexes.contains(&Part::Total);
+    strata
+}
 
-    let mut pooled = BTreeMap::<(&str, &str, Option<Sex>), Experience>::new();
-    for (stratum, data) in &strata {
-        let own_settlement = stratum.settlement.known().map(|settlement| settlement.name());
-        if observed.basis.is_rates() {
-            pooled.insert(
-                (stratum.area_name(), own_settlement.unwrap_or(ALL_SETTLEMENTS), stratum.sex.known().copied()),
-                *data,
-            );
-            continue;
-        }
-        let settlements = [Some(ALL_SETTLEMENTS), own_settlement];
-        let sexes = [has_both.then_some(None), stratum.sex.known().copied().map(Some)];
-        let areas = [(!inside.contains(stratum)).then_some(ALL_AREAS), Some(stratum.area_name())];
-        for area in areas.into_iter().flatten().collect::<BTreeSet<_>>() {
-            for settlement in settlements.into_iter().flatten() {
-                sexes.into_iter().flatten().for_each(|sex| *pooled.entry((area, settlement, sex)).or_default() += data);
+impl<'a> Pooled<'a> {
+    pub fn new(observed: &'a Observed, period: &'a Period) -> Pooled<'a> {
+        let strata = strata(observed, period);
+        let all = observed.deaths.iter().chain(&observed.population);
+        let inside: BTreeSet<&Stratum> = all.filter(|series| series.is_inside).map(|series| &series.stratum).collect();
+        // Data on one sex say nothing of both.
+        let sexes: BTreeSet<Part<Sex>> = strata.keys().map(|stratum| stratum.sex).collect();
+        let has_both = sexes.len() > 1 || sexes.contains(&Part::Total);
+
+        let mut tables = BTreeMap::<Key, Experience>::new();
+        for (stratum, data) in strata {
+            let own_settlement = stratum.settlement.known().map(|settlement| settlement.name());
+            let own_sex = stratum.sex.known().copied();
+            if data.is_rates {
+                tables.insert((stratum.area_name(), own_settlement.unwrap_or(ALL_SETTLEMENTS), own_sex), data);
+                continue;
+            }
+            let settlements = [Some(ALL_SETTLEMENTS), own_settlement];
+            let sexes = [has_both.then_some(None), own_sex.map(Some)];
+            let areas = [(!inside.contains(stratum)).then_some(ALL_AREAS), Some(stratum.area_name())];
+            for area in areas.into_iter().flatten().collect::<BTreeSet<_>>() {
+                for settlement in settlements.into_iter().flatten() {
+                    for sex in sexes.into_iter().flatten() {
+                        *tables.entry((area, settlement, sex)).or_default() += &data;
+                    }
+                }
             }
         }
+        Pooled { period, tables }
     }
-    let table = |((area, settlement, sex), data): ((&str, &str, _), _)| {
-        let mut life = LifeTable::new(&data, sex, open_age, closeout);
-        life.iter_mut().for_each(|life| life.notes.retain(|note| !observed.basis.is_rates() || *note != Note::Small));
-        Table {
-            area: area.to_owned(),
-            settlement: settlement.to_owned(),
+
+    pub fn count(&self) -> usize {
+        self.tables.len()
+    }
+
+    /// In the order of their keys.
+    pub fn tables(&self, method: Method) -> Vec<Table<'a>> {
+        let table = |(&(area, settlement, sex), data): (&Key<'a>, &Experience)| Table {
+            area,
+            settlement,
             sex,
-            life,
-            data,
-            has_counts: !observed.basis.is_rates(),
+            period: self.period,
+            counts: (!data.is_rates).then(|| [&data.deaths, &data.person_years].map(|counts| counts.iter().sum())),
+            data_open_age: data.open_age,
+            life: method.table(data, sex),
+            smoothing: Smoothing::None,
+        };
+        self.tables.iter().map(table).collect()
+    }
+
+    /// The same, with each area's smoothed where that can be done.
+    pub fn smoothed_tables(&self, method: Method) -> Result<Vec<Table<'a>>, Stop> {
+        let mut tables = self.tables(method);
+        let mut alike = BTreeMap::<(&str, Option<Sex>), Vec<(&mut Table, &Experience)>>::new();
+        for (table, data) in tables.iter_mut().zip(self.tables.values()).filter(|(table, _)| table.area != ALL_AREAS) {
+            let all = self.tables.get(&(ALL_AREAS, table.settlement, table.sex));
+            match all {
+                _ if table.area == UNKNOWN => table.smoothing = Smoothing::NotDone("it is no area"),
+                _ if table.person_years() <= 0.0 => table.smoothing = Smoothing::NotDone("it has no person-years"),
+                Some(all) if data.open_age >= all.open_age => {
+                    alike.entry((table.settlement, table.sex)).or_default().push((table, data));
+                }
+                _ => table.smoothing = Smoothing::NotDone("its ages are not those of all areas together"),
+            }
         }
-    };
-    pooled.into_iter().map(table).collect()
+        let most = alike.values().map(Vec::len).max().unwrap_or(0);
+        if most < FEWEST_AREAS {
+            return Err(Stop::Refused(format!(
+                "--smooth needs at least {FEWEST_AREAS} areas to learn how they differ, and there are {most}; leave it out"
+            )));
+        }
+        for ((settlement, sex), areas) in alike {
+            let data: Vec<&Experience> = areas.iter().map(|(_, data)| *data).collect();
+            let smoothed = match data.len() >= FEWEST_AREAS {
+                true => smooth(method, &self.tables[&(ALL_AREAS, settlement, sex)], &data, sex)
+                    .map_err(|_| "all areas together have no such table"),
+                false => Err("under ten areas have such a table"),
+            };
+            let mut smoothed = smoothed.map(Vec::into_iter);
+            for (table, _) in areas {
+                let life = smoothed.as_mut().map_err(|reason| *reason);
+                match life.and_then(|lives| lives.next().flatten().ok_or("its smoothed rates give no table")) {
+                    Ok(life) => table.take_smoothed(life),
+                    Err(reason) => table.smoothing = Smoothing::NotDone(reason),
+                }
+            }
+        }
+        Ok(tables)
+    }
 }

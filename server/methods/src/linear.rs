@@ -5,16 +5,16 @@
 const SINGULAR: f64 = 1e-11;
 
 /// The lower triangle `L` of `L·Lᵀ`.
-pub(super) struct Cholesky(Vec<Vec<f64>>);
+pub(crate) struct Cholesky(Vec<Vec<f64>>);
 
 /// A column that earlier ones add up to.
-pub(super) struct Dependent {
+pub(crate) struct Dependent {
     pub column: usize,
     /// The multiple of each earlier column.
     pub multiples: Vec<f64>,
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
@@ -23,7 +23,7 @@ impl Cholesky {
     pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Result<Cholesky, Dependent> {
         let mut factor = Cholesky(Vec::with_capacity(size));
         for column in 0..size {
-            let mut row = factor.forward((0..column).map(|earlier| entry(column, earlier)));
+            let mut row = factor.whitened((0..column).map(|earlier| entry(column, earlier)));
             let pivot = entry(column, column) - dot(&row, &row);
             if pivot <= SINGULAR * entry(column, column) {
                 return Err(Dependent { column, multiples: factor.backward(row) });
@@ -34,8 +34,8 @@ impl Cholesky {
         Ok(factor)
     }
 
-    /// Solves `L·x = b`.
-    fn forward(&self, b: impl Iterator<Item = f64>) -> Vec<f64> {
+    /// Solves `L·x = b`. With a precision as `L·Lᵀ`, that gives the combination `b` in independent errors of variance 1.
+    pub fn whitened(&self, b: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut x = Vec::with_capacity(self.0.len() + 1);
         for (row, b) in self.0.iter().zip(b) {
             x.push((b - dot(row, &x)) / row[x.len()]);
@@ -54,12 +54,12 @@ impl Cholesky {
     }
 
     pub fn solve(&self, b: impl Iterator<Item = f64>) -> Vec<f64> {
-        self.backward(self.forward(b))
+        self.backward(self.whitened(b))
     }
 
     /// `aᵀ·A⁻¹·a`: with the information as `A`, the variance of a combination of estimates.
     pub fn inverse_form(&self, a: impl Iterator<Item = f64>) -> f64 {
-        let half = self.forward(a);
+        let half = self.whitened(a);
         dot(&half, &half)
     }
 }
