@@ -4,7 +4,7 @@ mod spec;
 mod years;
 
 pub use spec::{JobKind, KINDS, References};
-pub use years::{FIRING_YEAR, fill_year};
+pub use years::{FIRING_YEAR, fill_year, split_year, with_year};
 
 #[allow(clippy::large_enum_variant, reason = "generated code")]
 pub mod v1 {

@@ -1,4 +1,4 @@
-//! The year in a plan or a schedule.
+//! The year in a plan, a schedule or a reference.
 
 use crate::v1::job_spec::Kind;
 use crate::v1::{JobSpec, input_file, migration};
@@ -27,6 +27,23 @@ pub fn fill_year(text: &str, year: i32) -> String {
     })
 }
 
+/// Parts a reference to a job from the year of a revision that it may end with.
+///
+/// ```
+/// assert_eq!(residex_proto::split_year("name:revised@2018"), ("name:revised", Some(2018)));
+/// assert_eq!(residex_proto::split_year("name:me@home"), ("name:me@home", None));
+/// ```
+pub fn split_year(reference: &str) -> (&str, Option<i32>) {
+    let is_year = |year: &str| year.len() == 4 && year.bytes().all(|byte| byte.is_ascii_digit());
+    let parts = reference.rsplit_once('@').filter(|(_, year)| is_year(year));
+    parts.map_or((reference, None), |(job, year)| (job, year.parse().ok()))
+}
+
+/// The inverse of [`split_year`].
+pub fn with_year(job: impl std::fmt::Display, year: Option<i32>) -> String {
+    year.map_or(job.to_string(), |year| format!("{job}@{year}"))
+}
+
 impl JobSpec {
     /// The year that its own parameters name. For a plan, it is the last.
     pub fn year(&self) -> Option<i32> {
@@ -39,7 +56,12 @@ impl JobSpec {
                 _ => None,
             },
             Kind::Plan(plan) => plan.steps.iter().map(|step| step.year).max().filter(|&year| year != 0),
-            Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Inspect(_) | Kind::Tabulate(_) | Kind::Compare(_) => None,
+            Kind::Calibrate(_)
+            | Kind::Evaluate(_)
+            | Kind::Inspect(_)
+            | Kind::Tabulate(_)
+            | Kind::Compare(_)
+            | Kind::Revise(_) => None,
         }
     }
 
@@ -73,7 +95,8 @@ impl JobSpec {
                     step.spec.iter_mut().for_each(|spec| spec.fill_year(year));
                 }
             }
-            Some(Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Tabulate(_) | Kind::Compare(_)) | None => {}
+            Some(Kind::Calibrate(_) | Kind::Evaluate(_) | Kind::Tabulate(_) | Kind::Compare(_) | Kind::Revise(_))
+            | None => {}
         }
         let references = self.references();
         references.jobs.into_iter().for_each(|(_, job)| text(job));

@@ -80,11 +80,9 @@ impl Node {
         for schedule in self.queue.schedules().await? {
             let mut spec =
                 SubmitJobRequest::decode(&schedule.template.0[..]).map_err(unreadable)?.spec.unwrap_or_default();
-            let ids = spec
-                .references()
-                .jobs
-                .into_iter()
-                .filter_map(|(_, job)| job.trim_start_matches("job:").parse::<JobId>().ok());
+            let ids = spec.references().jobs.into_iter().filter_map(|(_, job)| {
+                residex_proto::split_year(job).0.trim_start_matches("job:").parse::<JobId>().ok()
+            });
             named.extend(ids.map(|id| (id, format!("is used by the schedule `{}`", schedule.name))));
             scheduled_files.extend(files_of(spec));
         }

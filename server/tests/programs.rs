@@ -18,6 +18,12 @@ fn the_demo_comes_close_to_its_synthetic_truth() {
     let estimate: f64 =
         read("2018/index/balance.csv").lines().nth(1).unwrap().rsplit(',').next().unwrap().parse().unwrap();
     assert!((estimate / truth - 1.0).abs() < 0.02, "{estimate} for {truth}");
+    let revised = read("rough/revision/series.csv");
+    let truth = read("rough/register/true-totals.csv");
+    let last = |table: &str, column: usize| {
+        table.lines().last().unwrap().split(',').nth(column).unwrap().parse::<f64>().unwrap()
+    };
+    assert!((last(&revised, 2) - last(&truth, 1)).abs() < 0.5 * (last(&revised, 1) - last(&truth, 1)).abs());
     assert!(read("emigration/release/table_protected.csv").starts_with("year,citizenship,persons\n2015,all,"));
     assert!(
         String::from_utf8_lossy(&output.stdout).contains("Protected for release: emigration in 2017 by citizenship")

@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import median
 
 import checks
+import revision
 from cluster import CLIENT, REPOSITORY, TARGET, Argument, Cluster, Timed, cluster, synth, timed
 
 HERE = Path(__file__).parent
@@ -193,8 +194,9 @@ def latency(options: argparse.Namespace) -> None:
 
 
 def kernel(_: argparse.Namespace) -> None:
-    """The kernel on one core: 15 million persons and 27 signs."""
-    subprocess.run(["cargo", "bench", "-q", "-p", "residex-methods", "--bench", "kernel"], cwd=REPOSITORY, check=True)
+    """The kernels on one core: the index for 15 million persons, and the revision's pass, with 27 signs."""
+    benches = ["--bench", "kernel", "--bench", "revision"]
+    subprocess.run(["cargo", "bench", "-q", "-p", "residex-methods", *benches], cwd=REPOSITORY, check=True)
 
 
 def latvia(options: argparse.Namespace) -> None:
@@ -232,9 +234,38 @@ def delivery_checks(options: argparse.Namespace) -> None:
     checks.measure(options.series or [synth(20_000, "--seed", str(seed), years=8) for seed in range(1, 11)])
 
 
+def revise(options: argparse.Namespace) -> None:
+    """The revision of 1.52 million persons over eight years."""
+    with cluster() as servers:
+        runs = revision.index_runs(servers, options.register or synth(ESTONIA, "--rough", years=8))
+        os.sync()
+        times = [servers.run("revise", "--from", *runs, "--out", servers.folder / "out")[0] for _ in range(3)]
+        report("the whole command", median(times), "s")
+        report("  the largest process, the runs included", servers.megabytes(), "MB")
+
+
+def revision_errors(options: argparse.Namespace) -> None:
+    """The errors of the revision and of the index, on a rough register of eight years."""
+    revision.measure(options.series or [synth(300_000, "--rough", years=8)])
+
+
 CASES: dict[str, Callable[[argparse.Namespace], None]] = {
     case.__name__: case
-    for case in [peers, text_ids, places, tabulate, scale, workers, latency, kernel, latvia, delivery_checks, huge]
+    for case in [
+        peers,
+        text_ids,
+        places,
+        tabulate,
+        scale,
+        workers,
+        latency,
+        kernel,
+        latvia,
+        delivery_checks,
+        revise,
+        revision_errors,
+        huge,
+    ]
 }
 
 
@@ -244,7 +275,10 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5, help="runs to take the median of")
     parser.add_argument("--register", type=Path, help="a register laid out as synth's, in place of 1.52 or 85 million")
     parser.add_argument(
-        "--series", type=Path, nargs="+", help="for `checks`: registers of several years, in place of synth's"
+        "--series",
+        type=Path,
+        nargs="+",
+        help="for `delivery_checks` and `revision_errors`: registers of several years, in place of synth's",
     )
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):

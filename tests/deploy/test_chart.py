@@ -1,7 +1,6 @@
 import base64
 import os
 import shutil
-import subprocess
 import tempfile
 import urllib.request
 

@@ -125,3 +125,12 @@ fn a_newborn_takes_the_status_of_a_mother_who_is_linked_and_alive() {
     assert!(cluster.run(&format!("explain --run {job} of_home")).stdout.contains("the mother's status"));
     crate::properties::assert_balances(&cluster, "out");
 }
+
+#[test]
+fn a_year_that_forgets_the_blocked_addresses_is_told_so() {
+    let cluster = Cluster::embedded();
+    write_homes(&cluster);
+    let blocked = cluster.job(&format!("{RUN} {LOGIT} {BLOCKED}"));
+    let next = RUN.replace("2016", "2017").replace("previous.csv", &blocked);
+    assert_warns(&cluster.ok(&format!("{next} {LOGIT}")), "last year's run blocked 10 persons");
+}

@@ -113,6 +113,8 @@ fn the_release_has_expectancies_alone_and_small_areas_only_when_smoothed() {
     write_areas(10);
     let tables = "life-tables --deaths deaths.csv --closeout constant --protect";
     assert_warns(&cluster.ok(&format!("{tables} --out raw")), "leaves out 1 tables");
+    write(&cluster, "rare.csv", "sex,age,deaths,person_years", &["F"], |_, age| format!("{},900", deaths(age)));
+    assert_warns(&cluster.ok("life-tables --deaths rare.csv --protect"), "an age with one death or two");
     cluster.ok(&format!("{tables} --smooth --out smooth"));
     for (out, small_rows) in [("raw", 0), ("smooth", 20)] {
         let released = cluster.table(&format!("{out}/release/life_tables_protected.csv"));

@@ -42,6 +42,7 @@ mod release;
 mod remedies;
 mod reports;
 mod retention;
+mod revise;
 mod schedules;
 mod service;
 mod slips;

@@ -49,6 +49,17 @@ fn assert_opens(archive: &str) {
             assert_same_results(&cluster.path("stored"), &cluster.path("saved"));
         }
 
+        let mut runs = vec!["name:index".to_owned()];
+        for year in ["2017", "2018"] {
+            let next = EXAMPLE.replace("2016", year).replace("previous.csv", runs.last().unwrap());
+            runs.push(cluster.job(&format!("{next} --weights simple")));
+        }
+        cluster.job(&format!("revise --from {} --out revised", runs.join(" ")));
+        let [first, second] =
+            ["2016", "2017"].map(|year| cluster.table(&format!("revised/{year}/balance.csv")).one("level=country"));
+        assert_eq!(first.number("start"), cluster.table("index/balance.csv").one("level=country").number("start"));
+        assert_eq!(first.number("end"), second.number("start"));
+
         cluster.job("tabulate --run name:final --count population --by settlement --out table");
         let residents = cluster.table("final/population.csv").sum("population");
         assert_eq!(cluster.table("table/table.csv").sum("persons"), residents);

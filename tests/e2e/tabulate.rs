@@ -195,6 +195,21 @@ fn a_series_is_recoded_and_its_gaps_and_ungrouped_values_are_named() {
     assert!(cluster.read("out/report.html").contains("Over the years"));
     cluster.write("recode.csv", rows);
     assert_warns(&cluster.ok(series), "no group for `DE`, ");
+    cluster.write("recode.csv", format!("{rows}citizenship,RUS,nat\ncitizenship,*,other\n"));
+    assert_warns(&cluster.ok(series), "no run has the values `RUS`;");
+
+    let persons = cluster.read("synth/2017/persons.csv");
+    cluster.write("synth/2017/persons.csv", persons.replace(",EE,", ",EST,").replace(",RU,", ",Unknown,"));
+    cluster.write(
+        "synth/2017/events.csv",
+        cluster.read("synth/2017/events.csv").replace(",FI", ",Soome").replace(",\n", ",XX\n"),
+    );
+    let recoded = cluster.ok(&format!("{} --threshold 0.9 --name other", crate::revise::run_of(2017, "name:r2016")));
+    assert_warns(&recoded, "have another citizenship than in previous");
+    assert_warns(&recoded, "the countries `Soome`, which");
+    let broken = cluster.ok("tabulate --run name:other name:r2018 --count population --by citizenship --out out");
+    assert_warns(&broken, "a break in the series");
+    assert!(!cluster.read("out/table.csv").contains("Unknown"));
 }
 
 #[test]

@@ -37,7 +37,7 @@ impl Explain {
 }
 
 fn as_json(why: &Explanation) -> Value {
-    let term = |term: &ScoreTerm| json!({"kind": term.kind, "name": term.name, "weight": term.weight, "contribution": term.contribution});
+    let term = |term: &ScoreTerm| json!({"kind": term.kind, "name": term.name, "weight": term.weight, "contribution": term.contribution, "year": term.year});
     json!({
         "year": why.year,
         "method": why.method,
@@ -58,6 +58,7 @@ fn as_json(why: &Explanation) -> Value {
         "place_name": print::some(&why.place_name),
         "attributes": why.attributes.iter().collect::<BTreeMap<_, _>>(),
         "flows": why.flows,
+        "chances": why.chances.iter().collect::<BTreeMap<_, _>>(),
         "country": print::some(&why.country),
         "country_source": print::some(&why.country_source),
     })
@@ -70,6 +71,27 @@ fn as_text(why: &Explanation) {
         Some(score) => format!("A year before: {}, with a score of {score}\n", words(&why.previous_status)),
         None => "A year before: not in the previous state, which counts as a score of 0\n".into(),
     });
+    if why.method == "revision" {
+        print_history(why)
+    } else {
+        print_terms(why)
+    }
+    print::line("");
+    why.reasons.iter().for_each(|reason| print::line(reason));
+    let name = print::some(&why.place_name).map(|name| format!(" ({name})")).unwrap_or_default();
+    print::line(&match why.place_source.as_str() {
+        "none" => "No source gives a place.".to_owned(),
+        source => format!("The place is {}{name}, in {}. It comes from {}.", why.place, why.county, origin(source)),
+    });
+    if !why.flows.is_empty() {
+        let country =
+            print::some(&why.country).map(|country| format!(" The country is {country} ({}).", why.country_source));
+        print::line(&format!("The person counts in: {}.{}", why.flows.join(", "), country.unwrap_or_default()));
+    }
+    BTreeMap::from_iter(&why.attributes).into_iter().for_each(|(name, label)| print::line(&format!("{name}: {label}")));
+}
+
+fn print_terms(why: &Explanation) {
     let row = |label: &str, weight: String, value: String| {
         vec![format!("  {label}"), format!("{weight:>12}"), format!("{value:>12}")]
     };
@@ -86,19 +108,21 @@ fn as_text(why: &Explanation) {
     rows.extend(why.log_odds.map(|sum| row("log-odds", String::new(), format!("{sum:+.9}"))));
     rows.push(row("score", String::new(), format!("{:.9}", why.score)));
     print::table(rows);
-    print::line("");
-    why.reasons.iter().for_each(|reason| print::line(reason));
-    let name = print::some(&why.place_name).map(|name| format!(" ({name})")).unwrap_or_default();
-    print::line(&match why.place_source.as_str() {
-        "none" => "No source gives a place.".to_owned(),
-        source => format!("The place is {}{name}, in {}. It comes from {}.", why.place, why.county, origin(source)),
-    });
-    if !why.flows.is_empty() {
-        let country =
-            print::some(&why.country).map(|country| format!(" The country is {country} ({}).", why.country_source));
-        print::line(&format!("The person counts in: {}.{}", why.flows.join(", "), country.unwrap_or_default()));
+}
+
+fn print_history(why: &Explanation) {
+    print::line("The chance of being here on 1 January");
+    for (year, chance) in BTreeMap::from_iter(&why.chances) {
+        print::line(&format!("  {year}  {:>7.2}%", 100.0 * chance));
     }
-    BTreeMap::from_iter(&why.attributes).into_iter().for_each(|(name, label)| print::line(&format!("{name}: {label}")));
+    if !why.terms.is_empty() {
+        print::line(&format!("\nWhat moved the log-odds of {} most", why.year));
+    }
+    let row = |term: &ScoreTerm| {
+        let seen = format!("{} {}", term.kind.replace('_', " "), term.name);
+        vec![format!("  {} in {}", seen.trim_end(), term.year()), format!("{:+.2}", term.contribution)]
+    };
+    print::table(why.terms.iter().map(row).collect());
 }
 
 fn origin(source: &str) -> String {

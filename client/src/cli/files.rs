@@ -23,7 +23,7 @@ pub fn optional_file(argument: &Option<String>) -> Option<InputFile> {
 
 pub fn file_or_job(argument: &str) -> Option<FileOrJob> {
     let is_job = ["job:", "name:", "step:"].iter().any(|prefix| argument.starts_with(prefix))
-        || uuid::Uuid::try_parse(argument).is_ok() && !Path::new(argument).exists();
+        || uuid::Uuid::try_parse(residex_proto::split_year(argument).0).is_ok() && !Path::new(argument).exists();
     let source =
         if is_job { file_or_job::Source::Job(argument.into()) } else { file_or_job::Source::File(file(argument)) };
     Some(FileOrJob { source: Some(source) })

@@ -9,6 +9,7 @@ use super::life_tables::LifeTables;
 use super::migration::{Calibrate, Migration};
 use super::model::{Evaluate, Fit};
 use super::recalculate::Recalculate;
+use super::revise::Revise;
 use super::tables::{Compare, Tabulate};
 use super::{Problem, files};
 
@@ -30,6 +31,12 @@ pub enum Kind {
         after_help = "Example:\n  residex calibrate --migration name:migration-2016 --name final-2016 --out results"
     )]
     Calibrate(Box<Command<Calibrate>>),
+    /// Revise a series of runs, by reading each person's whole history
+    #[command(
+        after_help = "Example:\n  residex revise --from name:index-2016 name:index-2017 name:index-2018 --name revised\n\
+                      One year's run is then name:revised@2018."
+    )]
+    Revise(Box<Command<Revise>>),
     /// Fit the logistic classifier's model to a census or survey
     #[command(
         after_help = "Example:\n  residex fit --year 2011 --persons persons.csv --signs signs.csv --truth census.csv --variables 'age=*'"
@@ -88,6 +95,7 @@ impl Kind {
             Kind::Recalculate(command) => command.spec(),
             Kind::Migration(command) => command.spec(),
             Kind::Calibrate(command) => command.spec(),
+            Kind::Revise(command) => command.spec(),
             Kind::Fit(command) => command.spec(),
             Kind::Evaluate(command) => command.spec(),
             Kind::Tabulate(command) => command.spec(),

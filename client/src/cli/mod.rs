@@ -14,6 +14,7 @@ mod print;
 mod progress;
 mod protect;
 mod recalculate;
+mod revise;
 mod save;
 mod schedules;
 mod status;

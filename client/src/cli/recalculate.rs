@@ -75,9 +75,8 @@ enum Format {
 /// What both kinds of population run can add to their results.
 #[derive(Args)]
 pub struct Extras {
-    /// Also give each person's score and status, which is personal data
-    #[arg(long, value_enum, value_name = "FORMAT")]
-    with_persons: Option<Format>,
+    #[command(flatten)]
+    persons: WithPersons,
 
     #[command(flatten)]
     protect: Protect,
@@ -89,6 +88,19 @@ impl Extras {
     }
 
     pub fn persons_format(&self) -> i32 {
+        self.persons.format()
+    }
+}
+
+#[derive(Args)]
+pub struct WithPersons {
+    /// Also give each person's score and status, which is personal data
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    with_persons: Option<Format>,
+}
+
+impl WithPersons {
+    pub fn format(&self) -> i32 {
         match self.with_persons {
             None => PersonsFormat::Unspecified,
             Some(Format::Csv) => PersonsFormat::Csv,

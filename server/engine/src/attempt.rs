@@ -19,7 +19,7 @@ pub struct Settings {
 /// One try at one task.
 pub struct Attempt {
     pub job: Job,
-    /// The records of the jobs that this one builds on, directly or through one other, and of a plan's steps.
+    /// The records of the jobs that this one builds on, at any remove, and of a plan's steps.
     pub related: BTreeMap<String, Job>,
     /// The jobs that it builds on, at any remove, whose names have gone to others. Only a deciding task has them.
     pub replaced_inputs: Vec<Replacement>,

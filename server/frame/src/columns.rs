@@ -73,6 +73,8 @@ pub(crate) mod of_sources {
     pub const EVENT_DATE: Column<Date> = Column::new("date");
     pub const EVENT_COUNTRY: LabelColumn = LabelColumn { name: "country" };
     pub const RESIDENT: Column<bool> = Column::new("resident");
+    /// In a survey's [units](residex_methods::survey::ONE), or 0 where the cell holds no number.
+    pub const WEIGHT: Column<u64> = Column::new("weight");
 }
 
 /// One field of [`Person`] as a column.
@@ -155,6 +157,6 @@ pub(crate) fn read_persons(batch: &Batch) -> Vec<Person> {
     persons
 }
 
-pub(crate) fn write_fields(batch: &mut BatchWriter, persons: &[Person], fields: &[Field]) {
+pub fn write_fields(batch: &mut BatchWriter, persons: &[Person], fields: &[Field]) {
     fields.iter().for_each(|field| (field.write)(batch, persons));
 }

@@ -138,6 +138,13 @@ pub struct Settled {
 }
 
 impl Settled {
+    /// Adds another shard.
+    pub fn merge(&mut self, shard: Settled) {
+        self.frame.append(shard.frame);
+        self.tally.merge(&shard.tally);
+        self.places_in_use.iter_mut().zip(shard.places_in_use).for_each(|(any, used)| *any |= used);
+    }
+
     pub fn places_in_use(&self) -> BTreeSet<Place> {
         (0..).map(Place).zip(&self.places_in_use).filter(|(_, used)| **used).map(|(place, _)| place).collect()
     }
@@ -179,18 +186,19 @@ impl ShardedPersons {
             layer.push(block.persons.len(), |batch| write_fields(batch, &block.persons, changed));
             Ok(())
         })?;
-        Ok(Settled { frame: Frame::store(&attempt.store, &key, vec![layer])?, tally: tally.finish(), places_in_use })
+        let layers = Vec::from_iter((!changed.is_empty()).then_some(layer));
+        Ok(Settled { frame: Frame::store(&attempt.store, &key, layers)?, tally: tally.finish(), places_in_use })
+    }
+
+    /// What shards are merged into.
+    pub fn nobody(&self) -> Settled {
+        let tally = Tally::of_nobody(self.year, self.places);
+        Settled { frame: Frame::default(), tally, places_in_use: vec![false; self.places] }
     }
 
     /// Runs a stage whose parts call [`settle`](Self::settle), and gives all these persons as it left them.
     pub fn settled_by(&self, driver: &Driver, stage: &impl Stage<Output = Settled>) -> Result<Settled, Stop> {
-        let tally = Tally::of_nobody(self.year, self.places);
-        let nobody = Settled { frame: Frame::default(), tally, places_in_use: vec![false; self.places] };
-        let all = driver.fold(stage, nobody, |whole, part| {
-            whole.frame.append(part.frame);
-            whole.tally.merge(&part.tally);
-            whole.places_in_use.iter_mut().zip(part.places_in_use).for_each(|(any, used)| *any |= used);
-        })?;
+        let all = driver.fold(stage, self.nobody(), Settled::merge)?;
         Ok(Settled { frame: self.frame.overlaid(all.frame), ..all })
     }
 }

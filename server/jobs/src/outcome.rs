@@ -6,6 +6,7 @@ use prost::Message;
 use residex_engine::store::{BlockingStore, Encoding, StoreError};
 use residex_engine::{Attempt, Stop};
 use residex_proto::v1::JobSpec;
+use residex_proto::{split_year, with_year};
 use residex_queue::{Job, Opaque, State};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -45,7 +46,7 @@ pub struct Outcome {
     pub figures: BTreeMap<String, f64>,
     pub warnings: Vec<String>,
     pub files: Vec<ResultFile>,
-    /// The key of what later jobs can build on, by its [`Product::NAME`].
+    /// The key of what later jobs can build on, by its [`Product::NAME`]. In a series, `@` and the year follow.
     pub products: BTreeMap<String, String>,
     /// The key of the list of every object that belongs to the outcome.
     pub inventory: String,
@@ -72,6 +73,39 @@ impl Outcome {
         }
     }
 
+    /// The key of a product, or else what the job is, as the end of a sentence.
+    pub(crate) fn product(&self, name: &str, year: Option<i32>) -> Result<&str, Option<String>> {
+        let years = self.products.keys().map(|key| split_year(key)).filter(|(own, _)| *own == name);
+        let years: Vec<Option<i32>> = years.map(|(_, year)| year).collect();
+        self.products.get(&with_year(name, year)).map(String::as_str).ok_or_else(|| match years[..] {
+            [Some(first), .., Some(last)] => Some(format!(
+                "is a revision of {first} to {last}; end the reference with one of those years, as in @{last}"
+            )),
+            [None] => Some("is no revision; leave out the @ and the year".into()),
+            _ => None,
+        })
+    }
+
+    /// An earlier job's outcome, with the key of one of its products. `flag` is the parameter that named the job.
+    pub(crate) fn with_product(
+        attempt: &Attempt,
+        flag: &str,
+        reference: &str,
+        name: &str,
+        made_by: &str,
+    ) -> Result<(Outcome, String), Stop> {
+        let (id, year) = split_year(reference);
+        let deleted = || Stop::Refused(format!("--{flag} names job {id}, which has been deleted"));
+        let job = attempt.related.get(id).ok_or_else(deleted)?;
+        let outcome = Outcome::of(job).map_err(|error| Stop::Defect(error.to_string()))?.unwrap_or_default();
+        let key = outcome.product(name, year).map(String::from).map_err(|what| {
+            let kind = spec_of(job).map_or("unknown", |spec| spec.kind_name());
+            let what = what.unwrap_or_else(|| format!("is a {kind} job that gives none"));
+            Stop::Refused(format!("--{flag} needs {made_by}, but job {id} {what}"))
+        })?;
+        Ok((outcome, key))
+    }
+
     pub fn encode(&self) -> Result<Opaque, Stop> {
         serde_json::to_vec(self).map(Opaque).map_err(|error| Stop::Defect(error.to_string()))
     }
@@ -85,19 +119,8 @@ pub struct Earlier<P> {
 
 impl<P: Product> Earlier<P> {
     /// `flag` is the parameter that named the job.
-    pub fn load(attempt: &Attempt, flag: &str, id: &str) -> Result<Earlier<P>, Stop> {
-        let job = attempt
-            .related
-            .get(id)
-            .ok_or_else(|| Stop::Refused(format!("--{flag} names job {id}, which has been deleted")))?;
-        let outcome = Outcome::of(job).map_err(|error| Stop::Defect(error.to_string()))?.unwrap_or_default();
-        let Some(key) = outcome.products.get(P::NAME) else {
-            let kind = spec_of(job).map_or("unknown", |spec| spec.kind_name());
-            return Err(Stop::Refused(format!(
-                "--{flag} needs {}, but job {id} is a {kind} job that gives none",
-                P::MADE_BY
-            )));
-        };
-        Ok(Earlier { product: P::load(&attempt.store, key)?, warnings: outcome.warnings })
+    pub fn load(attempt: &Attempt, flag: &str, reference: &str) -> Result<Earlier<P>, Stop> {
+        let (outcome, key) = Outcome::with_product(attempt, flag, reference, P::NAME, P::MADE_BY)?;
+        Ok(Earlier { product: P::load(&attempt.store, &key)?, warnings: outcome.warnings })
     }
 }

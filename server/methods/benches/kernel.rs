@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use residex_methods::index::{Parameters, Path, Recursion};
-use residex_methods::{Score, Sign, SignSets, Weight};
+use residex_methods::index::{Parameters, Recursion};
+use residex_methods::{Path, Score, Sign, SignSets, Weight};
 
 const PERSONS: usize = 15_000_000;
 const SIGNS: u16 = 27;

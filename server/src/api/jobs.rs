@@ -112,11 +112,12 @@ impl JobService for Api {
     ) -> Result<Response<ExplainPersonResponse>, Status> {
         let (caller, ExplainPersonRequest { job, person_id }) = (Caller::of(&request)?, request.into_inner());
         answer(async {
-            let (id, outcome) = self.outcome(&job).await?;
+            let (job, year) = self.find_with_year(&job).await?;
+            let (id, outcome) = self.outcome(&job.id().to_string()).await?;
             caller.audit("explain", id);
             let store = BlockingStore::new(&self.node.store, CancellationToken::new());
             let explained =
-                tokio::task::spawn_blocking(move || residex_jobs::explain(&store, &outcome, &person_id)).await;
+                tokio::task::spawn_blocking(move || residex_jobs::explain(&store, &outcome, year, &person_id)).await;
             let explanation = explained.map_err(|_| Status::internal("the explanation panicked"))??;
             Ok(ExplainPersonResponse { explanation: Some(explanation) })
         })

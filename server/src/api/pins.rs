@@ -45,12 +45,12 @@ impl Api {
                 if inner.get(at).is_some_and(|inner| inner.contains(reference)) {
                     continue;
                 }
-                let job = self.find(reference).await?;
+                let (job, year) = self.find_with_year(reference).await?;
                 if !job.has_succeeded() {
                     let needs = "only a job that has succeeded can be built on";
                     return Err(QueueError::WrongState { id: job.id(), state: job.state.name(), needs }.into());
                 }
-                *reference = job.id().to_string();
+                *reference = residex_proto::with_year(job.id(), year);
                 builds_on.insert(job.id(), job);
             }
         }

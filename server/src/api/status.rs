@@ -88,7 +88,7 @@ impl From<Unexplained> for Refusal {
     fn from(error: Unexplained) -> Refusal {
         let code = match error {
             Unexplained::Store(error) => return error.into(),
-            Unexplained::NotARun => Code::FailedPrecondition,
+            Unexplained::NotARun(_) => Code::FailedPrecondition,
             Unexplained::Nobody => Code::NotFound,
             Unexplained::Inconsistent => Code::Internal,
         };

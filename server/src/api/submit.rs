@@ -4,6 +4,7 @@ use prost::Message;
 use residex_engine::METHOD_VERSION;
 use residex_engine::uploads::is_hash;
 use residex_jobs::{Invalid, request};
+use residex_proto::split_year;
 use residex_proto::v1::{JobSpec, SubmitJobRequest, input_file};
 use residex_queue::{End, Job, JobId, Name, Opaque, QueueError, Submission};
 use tonic::Status;
@@ -48,6 +49,16 @@ impl Api {
             self.node.restore_jobs().await?;
         }
         Ok(self.node.queue.get(id).await?)
+    }
+
+    /// The same for a reference that may end with `@` and one year of a revision, unless a job has that whole name.
+    pub(super) async fn find_with_year(&self, reference: &str) -> Result<(Job, Option<i32>), Refusal> {
+        self.node.ensure_restored().await?;
+        let (job, year) = match (split_year(reference), reference.strip_prefix("name:")) {
+            ((_, Some(_)), Some(name)) if self.node.holder(name).await?.is_some() => (reference, None),
+            (parts, _) => parts,
+        };
+        Ok((self.find(job).await?, year))
     }
 
     /// The text is quoted only if it is a job's name, since it may be anything.
@@ -179,12 +190,13 @@ impl Api {
         }
         let inputs = self.pin_jobs(&mut spec).await?;
         self.pin_files(parts(&mut spec).into_iter().map(|(_, part)| part).collect()).await?;
+        let of_revisions = spec.references().jobs.into_iter().filter_map(|(_, job)| split_year(job).1).max();
         Ok(Submission {
             spec: Opaque(spec.encode_to_vec()),
             builds_on: inputs.iter().map(Job::id).collect(),
             submitter: caller.name.clone(),
             by_admin: caller.is_admin(),
-            year: spec.year().or_else(|| inputs.iter().filter_map(residex_jobs::year_of).max()),
+            year: spec.year().or(of_revisions).or_else(|| inputs.iter().filter_map(residex_jobs::year_of).max()),
             ..submission
         })
     }

@@ -6,6 +6,7 @@ use residex_methods::{Date, Sex};
 
 use super::country::{self, Municipality};
 use super::origins::{NATIONAL, Origin, Origins};
+use super::rough::{self, Habits};
 
 /// The year of the baseline, and the first that is lived through.
 pub const FIRST_YEAR: i32 = 2015;
@@ -32,6 +33,8 @@ pub struct Inhabitant {
     pub addressed: bool,
     pub census_place: Option<usize>,
     pub origin: Origin,
+    /// In a rough register.
+    pub habits: Option<Habits>,
 }
 
 /// What happened to someone in one year.
@@ -51,6 +54,10 @@ pub struct Simulation {
     places: Vec<f64>,
     cohorts: Vec<f64>,
     persons: u64,
+    is_rough: bool,
+    /// The last woman to have lived a year, who may be the next children's mother: her id, whether she was present, and
+    /// whether she migrated.
+    adult: (u64, bool, bool),
 }
 
 fn running_sums(weights: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -70,7 +77,7 @@ const MARRYING: std::ops::Range<usize> = 5..16;
 const MOTHERS: std::ops::Range<usize> = 5..10;
 
 impl Simulation {
-    pub fn new(seed: u64, municipalities: &[Municipality]) -> Simulation {
+    pub fn new(seed: u64, municipalities: &[Municipality], is_rough: bool) -> Simulation {
         // Households start from an adult. Husbands and children come with them, so they are not drawn again.
         let women = (0..21).map(|group| if group < 4 { 0.0 } else { country::WOMEN[group] });
         let husbands = |group| if MARRYING.contains(&group) { MARRIED * country::WOMEN[group] } else { 0.0 };
@@ -81,6 +88,8 @@ impl Simulation {
             places: running_sums(municipalities.iter().map(|place| place.persons)),
             cohorts: running_sums(women.chain(men)),
             persons: 0,
+            is_rough,
+            adult: Default::default(),
         }
     }
 
@@ -115,11 +124,12 @@ impl Simulation {
             relatives: [None; 3],
             alive: true,
             present,
-            registered: present || self.chance(0.3),
+            registered: present || self.chance(if self.is_rough { rough::REGISTERED_ABROAD } else { 0.3 }),
             home,
             addressed: self.chance(0.988),
             census_place: (born <= 2011 && self.chance(0.75)).then_some(home.place),
             origin: self.origins.of_adult(),
+            habits: self.is_rough.then(|| Habits::draw(&mut self.random, sex, FIRST_YEAR - 1 - born, present)),
         }
     }
 
@@ -160,8 +170,29 @@ impl Simulation {
         members
     }
 
+    /// In a rough register, a household of so many may be followed by someone who is unknown until they arrive.
+    pub fn foreigner(&mut self, household: usize, years: i32) -> Option<Inhabitant> {
+        if !self.is_rough || !self.chance(rough::FOREIGNERS * household as f64 * f64::from(years)) {
+            return None;
+        }
+        let sex = if self.chance(0.5) { Sex::Male } else { Sex::Female };
+        let arrives = FIRST_YEAR + self.random.random_range(0..years);
+        let born = arrives - self.random.random_range(18..55);
+        let home = self.home();
+        let mut person =
+            Inhabitant { alive: false, registered: false, census_place: None, ..self.person(sex, born, home, false) };
+        while person.origin.citizenship == NATIONAL {
+            person.origin = self.origins.of_adult();
+        }
+        person.habits.iter_mut().for_each(|habits| habits.arrives = Some(arrives));
+        Some(person)
+    }
+
     /// Moves and births, which concern the whole household.
     pub fn begin_year(&mut self, members: &mut Vec<Inhabitant>, year: i32) {
+        members.iter_mut().for_each(|member| {
+            member.alive |= member.habits.as_ref().is_some_and(|habits| habits.arrives == Some(year))
+        });
         if self.chance(0.035 * country::mobility(year - members[0].birth.year())) {
             let home = self.home();
             // Some members do not report the move.
@@ -181,6 +212,30 @@ impl Simulation {
         }
     }
 
+    fn migrate_roughly(&mut self, person: &mut Inhabitant, habits: &Habits, day: Date, lived: &mut Year) {
+        let age = day.year() - person.birth.year();
+        let (adult, adult_was_present, adult_migrated) = self.adult;
+        let is_with_mother = person.relatives[0] == Some(adult) && age < 18 && person.present == adult_was_present;
+        let migrates = match age {
+            0 => false,
+            _ if is_with_mother && self.chance(0.9) => adult_migrated,
+            _ => self.chance(habits.migrates(person.present, age, day.year())),
+        };
+        if person.relatives[0].is_none() && person.sex == Sex::Female {
+            self.adult = (person.id, person.present, migrates);
+        }
+        person.present ^= migrates;
+        lived.immigrated = migrates && person.present;
+        lived.emigrated = migrates && !person.present;
+        if !person.present && (migrates || person.registered) && self.chance(habits.tells(migrates)) {
+            lived.events.push(("emigration", day));
+            person.registered = false;
+        } else if lived.immigrated && !person.registered && (habits.arrives == Some(day.year()) || self.chance(0.6)) {
+            lived.events.push(("immigration", day));
+            person.registered = true;
+        }
+    }
+
     pub fn live(&mut self, person: &mut Inhabitant, year: i32) -> Year {
         let (age, mut lived) = (year - person.birth.year(), Year::default());
         let (mobility, was_present) = (country::mobility(age), person.present);
@@ -192,6 +247,8 @@ impl Simulation {
         if self.chance(country::mortality(person.sex, age)) {
             lived.events.push((if person.present { "death" } else { "death_abroad" }, day));
             (person.alive, person.present, person.registered) = (false, false, false);
+        } else if let Some(habits) = person.habits.clone() {
+            self.migrate_roughly(person, &habits, day, &mut lived);
         } else if person.present && self.chance(0.011 * mobility) {
             (person.present, lived.emigrated) = (false, true);
             if self.chance(0.45) {

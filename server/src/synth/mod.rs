@@ -3,6 +3,7 @@
 mod country;
 mod life;
 mod origins;
+mod rough;
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -39,6 +40,10 @@ pub struct Options {
     /// The same seed gives the same files
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub seed: u64,
+
+    /// Break the methods' assumptions as real registers do, with lasting habits, late registration and shocks
+    #[arg(long)]
+    pub rough: bool,
 }
 
 /// What really happened, up to 1 January of a run's year.
@@ -117,9 +122,12 @@ impl Writer {
         };
         let municipalities = country::municipalities();
         Ok(Writer {
-            simulation: Simulation::new(options.seed, &municipalities),
+            simulation: Simulation::new(options.seed, &municipalities, options.rough),
             municipalities,
-            registers: country::registers(options.signs.into()),
+            registers: country::registers(options.signs.into())
+                .into_iter()
+                .chain(options.rough.then(rough::passing_register))
+                .collect(),
             baseline: table(
                 &options.folder,
                 "baseline.csv",
@@ -136,6 +144,7 @@ impl Writer {
             members.truncate(left);
             left -= members.len();
             members.iter().try_for_each(|member| self.write_baseline(member))?;
+            members.extend(self.simulation.foreigner(members.len(), options.years));
             for year in 0..self.years.len() {
                 self.simulation.begin_year(&mut members, FIRST_YEAR + year as i32);
                 members
@@ -154,7 +163,10 @@ impl Writer {
         let place = (person.registered && person.addressed).then_some(person.home.place).or(person.census_place);
         let place = Cell(place.map(|place| &self.municipalities[place].code));
         // A census misses a few residents.
-        let score = u8::from(person.present && self.simulation.chance(0.995));
+        let score = u8::from(match &person.habits {
+            Some(habits) => self.simulation.chance(habits.counted(person.present, person.registered)),
+            None => person.present && self.simulation.chance(0.995),
+        });
         writeln!(
             self.baseline,
             "{},{},{},{},{place},{score},{},{}",
@@ -184,10 +196,14 @@ impl Writer {
         // Some residents hardly touch any register.
         let activity = if simulation.chance(0.04) { 0.15 } else { 1.0 };
         for register in self.registers.iter().filter(|register| register.ages.contains(&(year - birth.year()))) {
-            if simulation.chance(lived.inside * activity * register.inside + (1.0 - lived.inside) * register.abroad) {
+            let plain = lived.inside * activity * register.inside + (1.0 - lived.inside) * register.abroad;
+            if simulation
+                .chance(person.habits.as_ref().map_or(plain, |habits| habits.shows(register, year, lived.inside)))
+            {
                 writeln!(signs, "{id},{}", register.name)?;
             }
         }
+        person.habits.iter_mut().for_each(|habits| habits.end_year(&mut simulation.random, person.present));
         if person.present && simulation.chance(0.008) {
             writeln!(overrides, "{id},resident")?;
         }

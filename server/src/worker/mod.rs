@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use perform::{audit_takeover, perform};
 use presence::Holding;
 use residex_engine::METHOD_VERSION;
-use residex_methods::index::Path;
+use residex_methods::Path;
 use residex_queue::{Decision, Lease, Report, Worker};
 use tokio::sync::Semaphore;
 use tokio::time::sleep;

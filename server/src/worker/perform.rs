@@ -1,6 +1,6 @@
 //! Does the work of one task.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use residex_engine::store::BlockingStore;
 use residex_engine::{Attempt, METHOD_VERSION, Settings, Stop};
@@ -9,13 +9,15 @@ use tokio_util::sync::CancellationToken;
 
 use crate::node::{Node, NodeError};
 
-/// The jobs that a job builds on, and those that they build on: calibration reads the run behind its migration job.
+/// A plan's steps, and the jobs that a job builds on at any remove: a revision traces its runs back to their files.
 async fn add_relations(node: &Node, attempt: &mut Attempt) -> Result<(), QueueError> {
     let mut wanted = attempt.job.submission.builds_on.clone();
     wanted.extend(attempt.job.children.iter().map(|child| child.id));
-    for _ in 0..2 {
-        for id in std::mem::take(&mut wanted) {
-            let Some(earlier) = node.queue.find(id).await? else { continue };
+    let mut seen = BTreeSet::new();
+    while let Some(id) = wanted.pop() {
+        if seen.insert(id)
+            && let Some(earlier) = node.queue.find(id).await?
+        {
             wanted.extend(&earlier.submission.builds_on);
             attempt.related.insert(id.to_string(), earlier);
         }

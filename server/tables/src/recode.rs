@@ -24,8 +24,10 @@ pub fn read(input: &Input) -> Result<Whole<Vec<Recoding>>, ReadError> {
     let Whole { content, rows, notes } = Grid::entries(input, schema, |columns, cells| {
         let dimension = cells.required(columns.get("dimension"), |text| Ok(cell::dimension_name(&cell::label(text))));
         let [value, group] = ["value", "group"].map(|name| {
+            // Both are the user's own words, so a group may be called `nat` or `none`.
+            let label = cell::readable(cells.text(columns.get(name)));
             let label =
-                cell::readable(cells.text(columns.get(name))).and_then(|text| cell::attribute(text).ok_or(cell::EMPTY));
+                label.and_then(|text| Some(cell::code(text)).filter(|text| !text.is_empty()).ok_or(cell::EMPTY));
             label.map_err(|flaw| cells.refuse(columns.get(name), flaw)).ok().map(String::from)
         });
         let row = Recoding { line: cells.row.line, dimension: dimension?, value: value?, group: group? };

@@ -76,6 +76,10 @@ pub(super) struct PersonLabels {
 }
 
 impl PersonLabels {
+    pub fn changed(&self) -> u64 {
+        self.at_start.iter().zip(&self.at_end).filter(|(start, end)| start != end).count() as u64
+    }
+
     /// `now` and `before` have each person's row in `persons` and in `previous`.
     pub fn of(number: usize, now: Rows, before: Rows) -> PersonLabels {
         let [now, before] = [now, before].map(|(batches, rows)| {

@@ -66,6 +66,26 @@ impl PresentIds {
     }
 }
 
+/// A year's changes, for following persons from one run into the next.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct IdChanges(Scattered);
+
+impl IdChanges {
+    /// `None` if the source has faults.
+    pub fn of(driver: &Driver, source: &mut Source) -> Result<Option<IdChanges>, Stop> {
+        let present = PresentIds::resolve(driver, source)?.filter(|_| source.summary.faults.is_empty());
+        Ok(present.map(|present| IdChanges(present.followed.by_old_id)))
+    }
+
+    /// What each id becomes, and how many changes lead there.
+    pub fn apply(&self, attempt: &Attempt, ids: IdSlice) -> Result<(IdVec, Vec<u32>), Stop> {
+        let batches = all_batches(attempt, &Stored::Scattered(self.0.clone()), 0..BUCKETS)?;
+        let changes = Changes::of(&batches);
+        let count = |id| changes.old_ids.find(id).map_or(0, |change| changes.counts[change].into());
+        Ok((changes.applied_to(ids), ids.iter().map(count).collect()))
+    }
+}
+
 /// Rows that one task can hold, all from one piece.
 #[derive(Serialize, Deserialize)]
 struct RenamePart {

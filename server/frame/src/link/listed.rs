@@ -5,6 +5,7 @@ use std::ops::AddAssign;
 
 use residex_methods::family::Address;
 use residex_methods::{Date, Facts, Person, Place, Score, Sex, Status};
+use residex_tables::register::ATTRIBUTE_COLUMNS;
 use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +34,8 @@ pub struct Identities {
     pub residents_regrouped: u64,
     /// Persons to whom an id change joins a row with another sex or birth date.
     pub at_odds: u64,
+    /// For each attribute, the persons whose label in `persons` is another than in `previous`.
+    pub relabelled: [u64; ATTRIBUTE_COLUMNS.len()],
 }
 
 impl AddAssign for Identities {
@@ -41,6 +44,7 @@ impl AddAssign for Identities {
         self.corrected += other.corrected;
         self.residents_regrouped += other.residents_regrouped;
         self.at_odds += other.at_odds;
+        self.relabelled.iter_mut().zip(other.relabelled).for_each(|(sum, part)| *sum += part);
     }
 }
 
@@ -229,7 +233,8 @@ impl<'b> Covered<'b> {
             all.retain(is_born);
         }
         let labels = |number| PersonLabels::of(number, (persons.batches, &rows), (earlier_batches, &earlier_rows));
-        let attributes = (0..plan.attributes).map(labels).collect();
+        let attributes: Vec<PersonLabels> = (0..plan.attributes).map(labels).collect();
+        identities.relabelled.iter_mut().zip(&attributes).for_each(|(sum, labels)| *sum += labels.changed());
         let countries = [(); 2].map(|()| vec![0; if plan.has_countries { all.len() } else { 0 }]);
         Covered { roster, persons: all, key_ids, attributes, countries, listings: now.listings, rows }
     }

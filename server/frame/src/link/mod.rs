@@ -27,7 +27,7 @@ use blocking::Blocking;
 pub use blocking::{BlockedCounts, Nationals};
 pub use chains::Chains;
 use id_changes::PresentIds;
-pub use id_changes::Rename;
+pub use id_changes::{IdChanges, Rename};
 pub use listed::Identities;
 pub use places::{PlaceInfo, PlaceTable, Places, UNKNOWN};
 pub use plan::HouseholdNeeds;
@@ -43,7 +43,7 @@ use serde::{Deserialize, Serialize};
 pub use signs::{OfParents, SignNames};
 use stage::LinkCounts;
 pub use stage::{Households, Link};
-pub use truth::{TruthCounts, TruthJoin};
+pub use truth::{Truth, TruthCounts, TruthJoin};
 
 use crate::persons::ShardedPersons;
 use crate::source::{Source, SourceAccount, SourceRows};

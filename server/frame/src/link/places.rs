@@ -84,6 +84,19 @@ impl Places {
         Spellings::new(fitting).find(code).map(|code| self.exactly(code))
     }
 
+    /// What each of last year's places is among these, by the table that these came from.
+    pub fn of_former(&self, former: &Places, table: Option<&PlaceTable>) -> Vec<Option<Place>> {
+        let listed = table.map_or_else(
+            || Spellings::new(self.0.iter().map(|place| &*place.code)),
+            |table| Spellings::new(table.rows.keys().map(String::as_str)),
+        );
+        let now = |(place, info): (Place, &PlaceInfo)| match place.is_known() {
+            true => listed.find(&info.code).map(|code| self.exactly(table.map_or(code, |table| table.successor(code)))),
+            false => Some(Place::UNKNOWN),
+        };
+        former.iter().map(now).collect()
+    }
+
     fn exactly(&self, code: &str) -> Place {
         self.0[1..]
             .binary_search_by(|place| place.code.as_str().cmp(code))

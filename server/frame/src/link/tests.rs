@@ -117,7 +117,10 @@ fn a_change_that_joins_rows_of_two_years_compares_them_too() {
         (Table::Previous, format!("{PREVIOUS}1,F,1950-01-01,1\n3,F,1950-01-01,1\n5,F,1950-01-01,1\n")),
         changes("1,2\n3,4\n"),
     ]);
-    assert_eq!(linked.register.identities, Identities { in_both: 3, corrected: 1, residents_regrouped: 0, at_odds: 1 });
+    assert_eq!(
+        linked.register.identities,
+        Identities { in_both: 3, corrected: 1, residents_regrouped: 0, at_odds: 1, ..Identities::default() }
+    );
 }
 
 #[test]

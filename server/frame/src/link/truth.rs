@@ -6,7 +6,7 @@ use residex_engine::{Attempt, Driver, Stop};
 use serde::{Deserialize, Serialize};
 
 use crate::columns::PERSON_ID;
-use crate::columns::of_sources::RESIDENT;
+use crate::columns::of_sources::{RESIDENT, WEIGHT};
 use crate::persons::Block;
 use crate::source::{IdShapes, RowAccount, Source, SourceBatch, SourceRows, Standing};
 use crate::storage::Shards;
@@ -38,6 +38,14 @@ impl TruthCounts {
     }
 }
 
+/// What the truth says of one person.
+#[derive(Clone, Copy)]
+pub struct Truth {
+    pub is_resident: bool,
+    /// If the table has that column.
+    pub weight: Option<u64>,
+}
+
 /// A table of ids alone is a list of residents.
 fn says_resident(source: &SourceBatch, row: usize) -> bool {
     source.batch.values(&RESIDENT).get(row).is_none_or(|&resident| resident)
@@ -50,13 +58,13 @@ impl TruthJoin {
         Ok(TruthJoin { shards: Shards::choose(shards, persons.bytes() + truth.stored.bytes()), persons, truth })
     }
 
-    /// Visits every bucket of a shard, with the rows that the truth has, in order, and whether each is resident.
+    /// Visits every bucket of a shard, with the rows that the truth has, in order, and what it says of each.
     pub fn for_each(
         &self,
         shard: usize,
         attempt: &Attempt,
         further: &[&str],
-        mut visit: impl FnMut(&Block, Vec<(usize, bool)>),
+        mut visit: impl FnMut(&Block, Vec<(usize, Truth)>),
     ) -> Result<TruthCounts, Stop> {
         let buckets = self.shards.buckets(shard);
         let mut truth = self.truth.read(&attempt.store, buckets.clone())?;
@@ -67,10 +75,11 @@ impl TruthJoin {
             block.ids().iter().for_each(|id| counts.persons.count(id));
             let standing =
                 Standing::find(&batches, roster.count(), &mut counts.rows, |id, rows| rows.link(&roster, id));
-            visit(
-                &block,
-                standing.iter().map(|(row, at)| (row, says_resident(&batches[at.batch()], at.row()))).collect(),
-            );
+            let said = |source: &SourceBatch, row: usize| Truth {
+                is_resident: says_resident(source, row),
+                weight: source.batch.values(&WEIGHT).get(row).copied(),
+            };
+            visit(&block, standing.iter().map(|(row, at)| (row, said(&batches[at.batch()], at.row()))).collect());
 
             let mut unknown = BTreeSet::new();
             for source in &batches {

@@ -32,7 +32,7 @@ pub enum SourceId {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Origin {
     File(Box<File>),
-    /// The id of the job.
+    /// The id of the job, and for a revision `@` and the year.
     Run(String),
 }
 
@@ -49,7 +49,7 @@ impl Origin {
     pub fn lifeline(&self) -> String {
         match self {
             Origin::File(file) => file.hash.clone(),
-            Origin::Run(job) => job.clone(),
+            Origin::Run(run) => run.split('@').next().unwrap_or(run).to_owned(),
         }
     }
 }

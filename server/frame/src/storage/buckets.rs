@@ -39,6 +39,33 @@ impl Bucket {
     }
 }
 
+/// One row of a frame: its bucket, and its number there. It is part of a stored format.
+#[repr(transparent)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+pub struct Position(u32);
+
+impl Position {
+    pub const NONE: Position = Position(u32::MAX);
+    /// A bucket has room for four million rows.
+    const ROW_BITS: u32 = u32::BITS - BUCKETS.ilog2();
+
+    #[inline]
+    pub fn new(bucket: Bucket, row: usize) -> Position {
+        assert!(row + 1 < 1 << Position::ROW_BITS, "a bucket has too many rows");
+        Position(u32::from(bucket.0) << Position::ROW_BITS | row as u32)
+    }
+
+    #[inline]
+    pub fn bucket(self) -> Bucket {
+        Bucket((self.0 >> Position::ROW_BITS) as u16)
+    }
+
+    #[inline]
+    pub fn row(self) -> usize {
+        (self.0 & ((1 << Position::ROW_BITS) - 1)) as usize
+    }
+}
+
 /// A number of shards, from 1 to [`BUCKETS`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shards(usize);

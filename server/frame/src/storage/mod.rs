@@ -14,7 +14,7 @@ mod scattered;
 pub use batch::{Batch, StoredColumn};
 pub use batch_writer::BatchWriter;
 pub use bucket_file::{BucketFile, BucketWriter, Section};
-pub use buckets::{BUCKETS, Bucket, Shards};
+pub use buckets::{BUCKETS, Bucket, Position, Shards};
 pub use column::{Column, ColumnData, IdColumn, Kind, LabelColumn, Named};
 pub use scatter::scatter;
 pub use scattered::{Regroup, Scattered, ScatteredReader};

@@ -6,7 +6,7 @@ use residex_engine::{Attempt, Stop};
 use residex_frame::link::UNKNOWN;
 use residex_frame::source::{File, Origin, RowAccount};
 use residex_tables::Fault;
-use residex_tables::aggregate::country;
+use residex_tables::aggregate::{country, iso_code};
 use residex_tables::cell::worn;
 use residex_tables::notes::{Notes, listed};
 use residex_tables::recode::{self, Recoding};
@@ -35,6 +35,8 @@ pub struct Recode {
     /// The positions of the rows that are about one of the table's dimensions, and of those that found a value there.
     tried: BTreeSet<usize>,
     used: BTreeSet<usize>,
+    /// The values that found nothing, and are not a country that nobody happens to have.
+    misspelt: Vec<String>,
 }
 
 /// `15`, `15-64` or `65+`, as its first number and the one after its last.
@@ -115,6 +117,11 @@ impl Recode {
             };
             self.tried.insert(at);
             self.used.extend((!named.is_empty()).then_some(at));
+            let is_country = |label: &str| iso_code(label) == Some(label);
+            let is_absent_country =
+                (name == "country" || is_country(&row.value.to_uppercase())) && iso_code(&row.value).is_some();
+            self.misspelt
+                .extend((named.is_empty() && row.value != THE_REST && !is_absent_country).then(|| row.value.clone()));
             for value in named {
                 if *groups.entry(value.to_owned()).or_insert_with(|| row.group.clone()) != row.group {
                     return Err(refused(Fault::new(
@@ -129,7 +136,7 @@ impl Recode {
 
     /// Call once every dimension is resolved. A row whose value nobody has is unlinked, as most of a list of countries is.
     pub fn record(self, ledger: &mut Ledger) {
-        let Recode { file: Some(file), rows, mut notes, tried, used } = self else { return };
+        let Recode { file: Some(file), rows, mut notes, tried, used, misspelt } = self else { return };
         let others =
             || rows.iter().enumerate().filter(|(at, _)| !tried.contains(at)).map(|(_, row)| row.dimension.as_str());
         let dimensions = listed(BTreeSet::from_iter(others()));
@@ -138,6 +145,10 @@ impl Recode {
         } else if !dimensions.is_empty() {
             notes.remarks.push(format!("the rows for {dimensions} are not used, as --by has no such dimension"));
         }
+        let misspelt = listed(BTreeSet::from_iter(misspelt.iter().map(String::as_str)));
+        notes
+            .warnings
+            .extend((!misspelt.is_empty()).then(|| format!("no run has the values {misspelt}; check their spelling")));
         notes.left_out.extend((!dimensions.is_empty()).then(|| ("not in --by".to_owned(), others().count() as u64)));
         let account = RowAccount {
             read: tried.len() as u64,

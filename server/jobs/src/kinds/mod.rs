@@ -8,6 +8,7 @@ mod inspect;
 mod life_tables;
 mod migration;
 mod recalculate;
+mod revise;
 mod tabulate;
 
 use residex_proto::v1::JobSpec;
@@ -21,6 +22,7 @@ pub fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
         Kind::Recalculate(job) => Declaration::of::<recalculate::Recalculate>(job, spec),
         Kind::Migration(job) => Declaration::of::<migration::Migration>(job, spec),
         Kind::Calibrate(job) => Declaration::of::<calibrate::Calibrate>(job, spec),
+        Kind::Revise(job) => Declaration::of::<revise::Revise>(job, spec),
         Kind::Fit(job) => Declaration::of::<fit::Fit>(job, spec),
         Kind::Evaluate(job) => Declaration::of::<evaluate::Evaluate>(job, spec),
         Kind::LifeTables(job) => Declaration::of::<life_tables::LifeTables>(job, spec),

@@ -8,6 +8,7 @@ use prost::Message;
 use report::Ended;
 use residex_engine::{Attempt, Driver, Runner, Stop};
 use residex_proto::v1::{self, JobSpec, PlanStep, job_spec};
+use residex_proto::{split_year, with_year};
 use residex_queue::{Child, Decision, End, Failure, FailureKind, JobId, Opaque, State, Submission};
 use serde_json::json;
 
@@ -45,9 +46,12 @@ impl Plan {
             let (own, mut spec) = (self.0[at].step.clone(), self.0[at].spec.clone());
             for (role, reference) in spec.references().jobs {
                 let Some(name) = reference.strip_prefix(prefix) else { continue };
+                let is_named = |own: &str| own == name || own == split_year(name).0;
                 let fits = |&other: &usize| match &self.0[other].step {
-                    step if prefix == "step:" => step.name == name && step.year == own.year,
-                    step => step.job_name == name && step.year <= own.year && other != at && !self.depends(other, at),
+                    step if prefix == "step:" => is_named(&step.name) && step.year == own.year,
+                    step => {
+                        is_named(&step.job_name) && step.year <= own.year && other != at && !self.depends(other, at)
+                    }
                 };
                 match (0..self.0.len()).filter(fits).max_by_key(|&other| self.0[other].step.year) {
                     Some(other) if takes(&self.0[at].spec, role, &self.0[other].spec) => {
@@ -85,9 +89,14 @@ impl Plan {
     fn submission(&self, step: &Step, plan: &Submission, children: &[Option<&Child>]) -> Result<Submission, Invalid> {
         let (mut spec, mut builds_on) = (step.spec.clone(), Vec::new());
         for (role, reference) in spec.references().jobs {
-            let id = step.needs.get(reference).and_then(|&needed| children[needed]).map(|child| child.id);
-            let id: JobId = id.or_else(|| reference.parse().ok()).ok_or_else(|| Invalid::new(role, "is not a job"))?;
-            *reference = id.to_string();
+            let needed = step.needs.get(reference).copied();
+            // A job's own name may end like a year.
+            let is_whole_name =
+                needed.is_some_and(|at| reference.strip_prefix("name:") == Some(&self.0[at].step.job_name));
+            let (job, year) = split_year(reference);
+            let id = needed.and_then(|needed| children[needed]).map(|child| child.id);
+            let id: JobId = id.or_else(|| job.parse().ok()).ok_or_else(|| Invalid::new(role, "is not a job"))?;
+            *reference = with_year(id, year.filter(|_| !is_whole_name));
             builds_on.push(id);
         }
         let submission = Submission::new(Opaque(spec.encode_to_vec()), plan.method_version);

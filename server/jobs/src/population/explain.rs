@@ -12,6 +12,8 @@ use residex_proto::v1::{Explanation, ScoreTerm};
 use residex_tables::PersonId;
 
 use super::countries::{MigrantCountries, SOURCES};
+use super::explain_history::by_history;
+use super::revision::HISTORY;
 use super::run::{Method, Run};
 use crate::model::indicator;
 use crate::outcome::{Outcome, Product};
@@ -22,8 +24,9 @@ const TOLERANCE: f64 = 1e-6;
 /// Why there is no explanation.
 #[derive(Debug, thiserror::Error)]
 pub enum Unexplained {
-    #[error("--run needs {}", Run::MADE_BY)]
-    NotARun,
+    /// With what the job is, where that helps.
+    #[error("--run needs {}{}", Run::MADE_BY, .0.as_ref().map(|what| format!(", but the job {what}")).unwrap_or_default())]
+    NotARun(Option<String>),
     #[error("the run has nobody with that id; ids are text, so keep leading zeros, and give the newest id")]
     Nobody,
     #[error("the terms do not give the stored score")]
@@ -32,9 +35,14 @@ pub enum Unexplained {
     Store(#[from] StoreError),
 }
 
-/// Reads one bucket of the run's persons.
-pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Explanation, Unexplained> {
-    let run = Run::load(store, outcome.products.get(Run::NAME).ok_or(Unexplained::NotARun)?)?;
+/// Reads one bucket of the run's persons. `year` chooses among those of a revision.
+pub fn explain(
+    store: &BlockingStore,
+    outcome: &Outcome,
+    year: Option<i32>,
+    id: &str,
+) -> Result<Explanation, Unexplained> {
+    let run = Run::load(store, outcome.product(Run::NAME, year).map_err(Unexplained::NotARun)?)?;
     let id = PersonId::of(residex_tables::cell::id(id.trim().as_bytes()).map_err(|_| Unexplained::Nobody)?);
     let (block, row) = run.counts.state.find(store, id)?.ok_or(Unexplained::Nobody)?;
     let person = block.persons[row];
@@ -65,6 +73,10 @@ pub fn explain(store: &BlockingStore, outcome: &Outcome, id: &str) -> Result<Exp
     let score = match &run.method {
         Method::Index { parameters, weights } => by_index(&mut why, &run, parameters, weights, &person, &signs),
         Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, &signs),
+        Method::Revision(revision) => {
+            let history = revision.history(store, block.columns.values(&HISTORY)[row])?;
+            by_history(&mut why, revision, &history, &person)
+        }
     };
     if (score - why.score).abs() > TOLERANCE {
         return Err(Unexplained::Inconsistent);
@@ -89,7 +101,7 @@ fn labels_and_flows(why: &mut Explanation, run: &Run, block: &Block, row: usize)
 }
 
 fn term(why: &mut Explanation, kind: &str, name: &str, weight: Option<f64>, contribution: f64) {
-    why.terms.push(ScoreTerm { kind: kind.into(), name: name.into(), weight, contribution });
+    why.terms.push(ScoreTerm { kind: kind.into(), name: name.into(), weight, contribution, year: None });
 }
 
 fn sum(why: &Explanation) -> f64 {
@@ -183,6 +195,10 @@ fn verdict(why: &mut Explanation, run: &Run, person: &Person, id: PersonId) {
             "The address is blocked, and the person is not a national, so is not resident whatever the score.".into(),
         ),
         _ if person.facts.has(Facts::OUTSIDE_FRAME) => None,
+        (Method::Revision(_), _) => Some(format!(
+            "As many of the group are resident as their chances add up to. The last of them has {threshold}, and this person ranks {}.",
+            if resident { "among them" } else { "below that one" }
+        )),
         (Method::Logit { ties, .. }, _) if score == threshold => Some(format!(
             "The score equals the group's threshold of {threshold}, and --ties {} puts this person {} it.",
             ties.name(),

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::countries::{MigrantCountries, SOURCES};
 use super::run::Run;
 use crate::outcome::ResultFile;
-use crate::publish::ResultWriter;
+use crate::publish::{ResultWriter, in_folder};
 use crate::request::{Invalid, choice};
 
 pub fn persons_format(value: i32) -> Result<Option<PersonsFormat>, Invalid> {
@@ -25,9 +25,14 @@ pub fn persons_format(value: i32) -> Result<Option<PersonsFormat>, Invalid> {
     })
 }
 
-/// Writes the one file in one part.
+/// Writes each file in one part.
 #[derive(Serialize, Deserialize)]
-pub struct Export {
+pub struct Export(pub Vec<PersonsFile>);
+
+/// One run's persons, as a result.
+#[derive(Serialize, Deserialize)]
+pub struct PersonsFile {
+    name: String,
     year: i32,
     format: PersonsFormat,
     persons: Frame,
@@ -36,9 +41,11 @@ pub struct Export {
     countries: Option<Attribute>,
 }
 
-impl Export {
-    pub fn of(run: &Run, format: PersonsFormat) -> Export {
-        Export {
+impl PersonsFile {
+    /// `folder` is the run's year, if it is one of a series.
+    pub fn of(run: &Run, format: PersonsFormat, folder: Option<i32>) -> PersonsFile {
+        PersonsFile {
+            name: in_folder(folder, if format == PersonsFormat::Csv { "persons.csv" } else { "persons.parquet" }),
             year: run.year,
             format,
             persons: run.counts.state.clone(),
@@ -86,13 +93,18 @@ impl Stage for Export {
     type Output = ResultFile;
 
     fn parts(&self) -> usize {
-        1
+        self.0.len()
     }
 
-    fn run(&self, _: usize, attempt: &Attempt) -> Result<ResultFile, Stop> {
-        let name = if self.format == PersonsFormat::Csv { "persons.csv" } else { "persons.parquet" };
+    fn run(&self, part: usize, attempt: &Attempt) -> Result<ResultFile, Stop> {
+        self.0[part].write(attempt)
+    }
+}
+
+impl PersonsFile {
+    fn write(&self, attempt: &Attempt) -> Result<ResultFile, Stop> {
         let mut writer =
-            PersonsWriter::new(self.format, self.year, &self.further(), ResultWriter::new(attempt, name.into()))?;
+            PersonsWriter::new(self.format, self.year, &self.further(), ResultWriter::new(attempt, self.name.clone()))?;
         // Rows take several times the room of stored columns while they are being encoded.
         let windows = Shards::choose(0, self.persons.bytes() * 4);
         let attributes = (0..self.attributes.len()).map(|number| attribute(number).name);

@@ -155,12 +155,16 @@ impl<'a> Reader<'a> {
 
 /// Corrects the places of persons whose statuses are settled, and counts them again.
 pub fn correct(driver: &Driver, persons: ShardedPersons) -> Result<Settled, Stop> {
-    driver.checkpoint("family rule", || {
-        let post = driver.repeat("letters", (0, Scattered::default()), |(round, post): (usize, Scattered)| {
-            let Some(&this) = ROUNDS.get(round) else { return Ok(ControlFlow::Break(post)) };
-            let sent = driver.run(&Exchange { persons: persons.clone(), round: this, post })?;
-            Ok(ControlFlow::Continue((round + 1, Scattered::from_iter(sent).regrouped(driver)?)))
-        })?;
+    driver.checkpoint(&format!("family rule of {}", persons.year), || {
+        let post = driver.repeat(
+            &format!("letters of {}", persons.year),
+            (0, Scattered::default()),
+            |(round, post): (usize, Scattered)| {
+                let Some(&this) = ROUNDS.get(round) else { return Ok(ControlFlow::Break(post)) };
+                let sent = driver.run(&Exchange { persons: persons.clone(), round: this, post })?;
+                Ok(ControlFlow::Continue((round + 1, Scattered::from_iter(sent).regrouped(driver)?)))
+            },
+        )?;
         persons.settled_by(driver, &Relocate { persons: persons.clone(), post })
     })
 }

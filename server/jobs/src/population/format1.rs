@@ -51,7 +51,7 @@ impl From<Format1Run> for Run {
     fn from(run: Format1Run) -> Run {
         let Format1Run { year, method, calibrations, mut signs, shown, places, counts } = run;
         let of_parents = match &method {
-            Method::Index { .. } => Vec::new(),
+            Method::Index { .. } | Method::Revision(_) => Vec::new(),
             Method::Logit { model, .. } => model::of_parents(model.terms.iter().map(|term| &term.variable)),
         };
         let inherited = of_parents.iter().filter(|sign| signs.contains(sign)).count();
@@ -77,6 +77,7 @@ impl From<Format1Run> for Run {
             attributes: Vec::new(),
             countries: None,
             protected: None,
+            blocked: 0,
             profile: None,
         }
     }

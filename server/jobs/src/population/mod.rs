@@ -2,12 +2,14 @@
 
 mod countries;
 mod explain;
+mod explain_history;
 mod export;
 pub mod family;
 mod format1;
 mod letters;
 mod protect;
 mod report;
+pub mod revision;
 mod run;
 mod singling;
 mod tables;
@@ -16,7 +18,8 @@ use std::collections::BTreeMap;
 
 pub use countries::{Countries, MigrantCountries, SOURCES as COUNTRY_SOURCES};
 pub use explain::{Unexplained, explain};
-use export::Export;
+pub use export::persons_format;
+use export::{Export, PersonsFile};
 use residex_engine::{Driver, Stop};
 use residex_frame::Frame;
 use residex_frame::persons::ShardedPersons;
@@ -42,10 +45,7 @@ pub struct Extras {
 
 impl Extras {
     pub fn parse(with_persons: i32, protect: Option<&v1::Protection>) -> Result<Extras, Invalid> {
-        Ok(Extras {
-            persons: export::persons_format(with_persons)?,
-            protection: protect.map(Protection::parse).transpose()?,
-        })
+        Ok(Extras { persons: persons_format(with_persons)?, protection: protect.map(Protection::parse).transpose()? })
     }
 
     pub fn person_level_option(with_persons: i32) -> Option<&'static str> {
@@ -64,11 +64,8 @@ pub fn publish(
     extras: &Extras,
     destinations: &BTreeMap<String, f64>,
 ) -> Result<(), Stop> {
-    tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))?;
     run.singles_out |= singles_out(&tally.by_place, out.rows_of("persons"));
-    if run.singles_out {
-        out.treat_as_person_level("its places single persons out");
-    }
+    check(out, &run, tally)?;
     let persons = |run: &Run| ShardedPersons {
         year: run.year,
         shards,
@@ -83,7 +80,7 @@ pub fn publish(
         imputed = Some(found);
     }
     if let Some(format) = extras.persons {
-        out.stored_file(driver.run_one(&Export::of(&run, format))?);
+        out.stored_file(driver.run_one(&Export(vec![PersonsFile::of(&run, format, None)]))?);
     }
     out.place_names.learn(&run.places);
     if let Some(protection) = &extras.protection {
@@ -95,9 +92,36 @@ pub fn publish(
         imputed.publish(out, &countries.names)?;
     }
     report::write(&mut out.report, &run, tally);
-    let Counts { state, before_family_rule, .. } = &mut run.counts;
-    let objects = Frame::keep(driver.attempt, [state].into_iter().chain(before_family_rule))?;
+    let objects = Frame::keep(driver.attempt, run.frames())?;
     out.product(&run, objects)
+}
+
+/// Adds runs whose migrants have their countries, each in the folder of its year.
+pub fn publish_series(
+    driver: &Driver,
+    out: &mut Publication,
+    mut runs: Vec<(Run, &Tally)>,
+    persons: Option<PersonsFormat>,
+) -> Result<(), Stop> {
+    let files = runs.iter().filter_map(|(run, _)| Some(PersonsFile::of(run, persons?, Some(run.year))));
+    driver.run(&Export(files.collect()))?.into_iter().for_each(|file| out.stored_file(file));
+    let objects = Frame::keep(driver.attempt, runs.iter_mut().flat_map(|(run, _)| run.frames()))?;
+    for (run, tally) in runs {
+        check(out, &run, tally)?;
+        out.year = Some(run.year);
+        out.place_names.learn(&run.places);
+        tables::publish(out, tally, &run.places)?;
+        out.product(&run, objects.clone())?;
+    }
+    out.year = None;
+    Ok(())
+}
+
+fn check(out: &mut Publication, run: &Run, tally: &Tally) -> Result<(), Stop> {
+    if run.singles_out {
+        out.treat_as_person_level("its places single persons out");
+    }
+    tally.verify(|place| &run.places.get(place).county).map_err(|imbalance| Stop::Defect(imbalance.to_string()))
 }
 
 fn summarise(out: &mut Publication, tally: &Tally) {

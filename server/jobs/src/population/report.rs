@@ -88,6 +88,7 @@ fn scores(run: &Run, tally: &Tally) -> Vec<Markup> {
                 Rows::ranked("Weights of the signs", shown.map(|(sign, weight)| (sign.clone(), weight.to_f64())));
             [plot.draw()].into_iter().chain(weights.draw()).collect()
         }
+        Method::Revision(_) => vec![plot.draw(), note("A score is the revision's chance of being here.")],
         Method::Logit { model, thresholds, .. } => {
             let of = |group: Group| {
                 Some(thresholds[group.index()]).filter(|at| at.expected > 0).map(|at| at.score().to_f64())

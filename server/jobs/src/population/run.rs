@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::countries::Countries;
 use super::format1::Format1Run;
+use super::revision::Revision;
 use crate::outcome::Product;
 use crate::protection::Protected;
 
@@ -24,9 +25,17 @@ use crate::protection::Protected;
 #[serde(rename_all = "snake_case")]
 pub enum Method {
     /// With a weight for each of the run's signs.
-    Index { parameters: index::Parameters, weights: Vec<Weight> },
+    Index {
+        parameters: index::Parameters,
+        weights: Vec<Weight>,
+    },
     /// With a threshold for each group.
-    Logit { model: Model, ties: Ties, thresholds: Vec<Threshold> },
+    Logit {
+        model: Model,
+        ties: Ties,
+        thresholds: Vec<Threshold>,
+    },
+    Revision(Box<Revision>),
 }
 
 impl Method {
@@ -35,6 +44,7 @@ impl Method {
         match self {
             Method::Index { parameters, .. } => parameters.threshold.billionths(),
             Method::Logit { thresholds, .. } => thresholds[group.index()].score().billionths() + 1,
+            Method::Revision(revision) => revision.thresholds[group.index()].score().billionths() + 1,
         }
     }
 }
@@ -61,6 +71,9 @@ pub struct Run {
     /// How it was protected, or else the last run before it that was.
     #[serde(default)]
     pub protected: Option<Protected>,
+    /// How many persons a blocked address kept from being resident.
+    #[serde(default)]
+    pub blocked: u64,
     /// Runs from before method version 3 have none.
     #[serde(default)]
     pub(super) profile: Option<Profile>,
@@ -81,7 +94,7 @@ pub struct Counts {
 
 impl Product for Run {
     const NAME: &'static str = "run";
-    const MADE_BY: &'static str = "a population run (recalculate or calibrate)";
+    const MADE_BY: &'static str = "a population run (recalculate or calibrate, or one year of revise)";
     const ENCODING: Encoding = Encoding::JsonOfFormat2;
 
     fn load(store: &BlockingStore, key: &str) -> Result<Run, StoreError> {
@@ -108,6 +121,7 @@ impl Run {
             attributes: register.attributes.clone(),
             countries: None,
             protected: None,
+            blocked: register.blocked.persons,
             profile: Some(profile),
         }
     }
@@ -135,6 +149,17 @@ impl Run {
     pub fn calibrated(mut self, adjustments: Vec<Adjustment>, counts: Counts) -> Run {
         self.calibrations.push(adjustments);
         Run { counts, ..self }
+    }
+
+    pub fn revised(self, revision: Revision, counts: Counts) -> Run {
+        Run { method: Method::Revision(revision.into()), calibrations: Vec::new(), counts, ..self }
+    }
+
+    /// All that it refers to in the store.
+    pub(super) fn frames(&mut self) -> impl Iterator<Item = &mut Frame> {
+        let histories =
+            if let Method::Revision(revision) = &mut self.method { Some(&mut revision.histories) } else { None };
+        [&mut self.counts.state].into_iter().chain(&mut self.counts.before_family_rule).chain(histories)
     }
 
     pub fn residents(&self) -> u64 {

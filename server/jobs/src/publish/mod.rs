@@ -14,6 +14,7 @@ pub use release::Release;
 use residex_engine::{Attempt, Stop};
 use residex_proto::v1::JobSpec;
 use residex_proto::v1::job_spec::Kind;
+use residex_proto::{split_year, with_year};
 use residex_tables::page::{Context, Report};
 use residex_tables::write::{self, ResultTable, Workbook, push_line};
 pub use result_writer::ResultWriter;
@@ -25,6 +26,11 @@ use crate::outcome::{Outcome, Product, RELEASE, ResultFile, spec_of};
 /// The version of `manifest.json`.
 const MANIFEST_FORMAT: u32 = 1;
 const NOT_FOR_RELEASE: &str = "not for release";
+
+/// A result's name, in the folder of its year if it is one of a series.
+pub fn in_folder(year: Option<i32>, name: &str) -> String {
+    year.map_or(name.into(), |year| format!("{year}/{name}"))
+}
 
 /// A job's results, while they are being put together.
 pub struct Publication<'a> {
@@ -41,6 +47,8 @@ pub struct Publication<'a> {
     protected: Option<String>,
     /// Every file but the manifest is personal data.
     is_person_level: bool,
+    /// In a series: the year whose folder takes the tables, and whose products are given.
+    pub year: Option<i32>,
     pub report: Report,
     pub place_names: PlaceNames,
 }
@@ -66,9 +74,14 @@ impl<'a> Publication<'a> {
             inventory: BTreeSet::new(),
             protected: None,
             is_person_level: false,
+            year: None,
             report: Report::default(),
             place_names: PlaceNames::default(),
         }
+    }
+
+    pub fn job(&self) -> residex_queue::JobId {
+        self.attempt.job.id()
     }
 
     pub fn say(&mut self, line: impl Into<String>) {
@@ -142,7 +155,8 @@ impl<'a> Publication<'a> {
     ) -> Result<(), Stop> {
         table.columns.extend(mark.map(|_| "release".to_owned()));
         let mark = mark.map(write::Value::from);
-        let mut csv = ResultWriter::new(self.attempt, format!("{}.csv", table.name));
+        let name = in_folder(self.year, table.name);
+        let mut csv = ResultWriter::new(self.attempt, format!("{name}.csv"));
         csv.buffer = table.to_csv();
         for row in rows {
             push_line(row.as_ref().iter().chain(&mark), &mut csv.buffer);
@@ -152,7 +166,7 @@ impl<'a> Publication<'a> {
             }
         }
         if let Some(workbook) = &mut self.workbook {
-            workbook.add(&self.place_names.added_to(table), notice);
+            workbook.add(&name.replace('/', " "), &self.place_names.added_to(table), notice);
         }
         self.add(csv)
     }
@@ -178,10 +192,11 @@ impl<'a> Publication<'a> {
 
     /// `objects` are those that the product refers to.
     pub fn product<P: Product>(&mut self, product: &P, objects: impl IntoIterator<Item = String>) -> Result<(), Stop> {
-        let key = self.attempt.out_key(P::NAME);
+        let name = with_year(P::NAME, self.year);
+        let key = self.attempt.out_key(&name.replace('@', "-"));
         self.unwritten.push((key.clone(), P::ENCODING.seal(product)?.into()));
         self.inventory.extend(objects.into_iter().chain([key.clone()]));
-        self.outcome.products.insert(P::NAME.to_owned(), key);
+        self.outcome.products.insert(name, key);
         Ok(())
     }
 
@@ -217,7 +232,7 @@ impl<'a> Publication<'a> {
     /// Holds the job to its kind's declaration: it has read every file that it was given, and gives only what plans
     /// know it to give.
     fn check_declared(&mut self, products: &[&str]) -> Result<(), Stop> {
-        if let Some(name) = self.outcome.products.keys().find(|name| !products.contains(&name.as_str())) {
+        if let Some(name) = self.outcome.products.keys().find(|name| !products.contains(&split_year(name).0)) {
             return Err(Stop::Defect(format!("the job gives a {name}, which its kind does not declare")));
         }
         let is_plan = !self.spec.steps().is_empty();

@@ -60,7 +60,7 @@ impl Publication<'_> {
         about.push(row!["job id", self.attempt.job.id().to_string()]);
         let mut workbook = Workbook::default();
         match sheet {
-            Some(sheet) => workbook.add(&self.place_names.added_to(sheet), ""),
+            Some(sheet) => workbook.add(sheet.name, &self.place_names.added_to(sheet), ""),
             None => {
                 about.push(row!["table", format!("It is too long for this workbook, and is in {name}.")]);
                 let most = grouped(MOST_SHEET_ROWS);

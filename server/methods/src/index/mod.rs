@@ -5,11 +5,11 @@ mod kernel;
 mod vectors;
 mod weights;
 
-pub use kernel::{Path, Recursion};
+pub use kernel::Recursion;
 use serde::{Deserialize, Serialize};
 pub use weights::{Estimator, SignCounts, WeightsError};
 
-use crate::{Facts, Person, Reset, Score, SignSets, Status};
+use crate::{Facts, Path, Person, Reset, Score, SignSets, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameters {

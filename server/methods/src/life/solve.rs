@@ -45,6 +45,10 @@ impl Method {
         Ok(table)
     }
 
+    pub fn deaths_by_row(self, data: &Experience) -> Vec<f64> {
+        Groups::of(data, self.ages, self.open_age.min(data.open_age)).deaths
+    }
+
     pub(super) fn solve(self, data: &Experience, sex: Option<Sex>) -> Result<Solved, NotComputable> {
         if self.closeout != Closeout::Kannisto {
             return self.lowering_the_open_age(data, sex);

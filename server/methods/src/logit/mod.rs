@@ -83,11 +83,17 @@ impl Threshold {
         self.last.map_or(Score::ONE, |last| last.score)
     }
 
+    /// Whether someone is among the `s` of highest rank.
+    #[inline]
+    pub fn admits(&self, rank: Rank) -> bool {
+        self.last.is_some_and(|last| rank <= last)
+    }
+
     /// Gives someone of this group their status. `hash` is their id's, and `score` is `None` outside the frame.
     #[inline]
     pub fn classify(&self, ties: Ties, person: &mut Person, hash: u64, score: Option<Score>) {
         let resident = score.is_some_and(|score| match ties {
-            Ties::Split => self.last.is_some_and(|last| Rank { score, hash } <= last),
+            Ties::Split => self.admits(Rank { score, hash }),
             Ties::Published => score > self.score(),
         });
         person.settle_start(START_THRESHOLD);

@@ -2,7 +2,7 @@
 
 use celes::Country;
 
-use super::labels::{is_total, words};
+use super::labels::{is_total, is_unknown, words};
 use crate::cell;
 
 /// Codes and names that the ISO's list lacks, or writes otherwise.
@@ -16,7 +16,7 @@ const OTHER_NAMES: [(&str, &str); 6] = [
 ];
 
 /// The two-letter ISO code for a code of two or three letters or an English name.
-pub(super) fn iso_code(label: &str) -> Option<&'static str> {
+pub fn iso_code(label: &str) -> Option<&'static str> {
     // As in `Germany (until 1990 former territory of the FRG)`.
     let name = words(label.split(" (").next().unwrap_or_default()).concat();
     let other = OTHER_NAMES.iter().find(|(_, names)| names.split(' ').any(|other| other == name));
@@ -35,6 +35,12 @@ pub fn country(label: &str) -> String {
         None if label.len() <= 3 => label.to_uppercase(),
         None => label.into(),
     }
+}
+
+/// Whether a label stands in a column of countries for none: `unknown`, a dash, or a code such as `XX` or `999`.
+pub fn is_no_country(label: &str) -> bool {
+    let repeats = |mark: char| label.chars().all(|c| c.eq_ignore_ascii_case(&mark));
+    is_unknown(label) || "-?09".chars().any(repeats) || label.len() > 1 && "xz".chars().any(repeats)
 }
 
 /// A country by its English name or code, or by the name that its own office uses in the languages that are read.

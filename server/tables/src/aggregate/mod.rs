@@ -28,7 +28,7 @@ mod undercount;
 mod units;
 
 pub use age::Age;
-pub use country::country;
+pub use country::{country, is_no_country, iso_code};
 pub use counts::{Count, Counts, Measure};
 pub use labels::Part;
 pub use mirror::read_mirror;

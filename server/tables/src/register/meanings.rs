@@ -10,7 +10,7 @@ use super::parsers::{
 };
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, TOO_MANY_SIGNS, Table};
 use super::values::{FIRST_CODED_YEAR, NO_STATUS, Values, year_code};
-use crate::aggregate::country;
+use crate::aggregate::{country, is_no_country};
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
 use crate::file::{Batch, Cell};
 use crate::{Flaw, IdVec, PersonId};
@@ -45,6 +45,7 @@ pub(super) fn parser<'a>(
         ("date", Table::Events) => dates(heading, format, rows),
         ("date", _) => years_of_dates(heading, format, rows),
         ("score", _) => scores(heading, rows),
+        ("weight", _) => values(heading, rows, |_| None, survey_weight),
         ("address", _) => addresses(heading, rows),
         (other, _) => unreachable!("the column {other} of a schema has no parser"),
     }
@@ -52,6 +53,12 @@ pub(super) fn parser<'a>(
 
 fn status(cell: Careful) -> Result<u32, Flaw> {
     Ok(if cell.text.is_empty() { NO_STATUS.into() } else { cell::status(cell.text)? as u32 })
+}
+
+/// A fit has no use for weights, so a cell that holds none is no fault here. It gives 0.
+fn survey_weight(cell: Careful) -> Result<u64, Flaw> {
+    let weight = cell::real(cell.text).ok().filter(|weight| (0.0..=1e9).contains(weight));
+    Ok(weight.map_or(0, |weight| (weight * residex_methods::survey::ONE as f64).round() as u64))
 }
 
 fn year_of_state(cell: Careful) -> Result<u32, Flaw> {
@@ -77,7 +84,7 @@ fn place(cell: Careful) -> Result<u32, Flaw> {
 }
 
 fn migrants_country(cell: Careful) -> Result<u32, Flaw> {
-    match cell::attribute(cell.written).filter(|text| !text.eq_ignore_ascii_case("unknown")) {
+    match cell::attribute(cell.written).filter(|text| !is_no_country(text)) {
         None => Ok(0),
         Some(text) => label(cell, LabelList::Own, &country(&text), MAX_PLACES, TOO_MANY_PLACES),
     }
@@ -85,10 +92,11 @@ fn migrants_country(cell: Careful) -> Result<u32, Flaw> {
 
 /// The parser for the attribute in a position among those that the job wants.
 pub(super) fn attribute(heading: Heading<'_>, number: u8, rows: usize) -> Box<dyn Parser + '_> {
-    let meaning = move |cell: Careful| match cell::attribute(cell.written).filter(|text| text != "unknown") {
-        None => Ok(0),
-        Some(text) => label(cell, LabelList::Attribute(number), &text, MAX_PLACES, TOO_MANY_PLACES),
-    };
+    let meaning =
+        move |cell: Careful| match cell::attribute(cell.written).filter(|text| !text.eq_ignore_ascii_case("unknown")) {
+            None => Ok(0),
+            Some(text) => label(cell, LabelList::Attribute(number), &text, MAX_PLACES, TOO_MANY_PLACES),
+        };
     Box::new(CodeParser::new(heading, Coded::Labels, rows, meaning))
 }
 

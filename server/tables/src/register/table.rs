@@ -53,7 +53,7 @@ impl Table {
             Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year"]),
             Table::Events => (&["person_id", "event", "date"], &["country"]),
             Table::Overrides => (&["person_id", "status"], &[]),
-            Table::Truth => (&["person_id"], &["resident"]),
+            Table::Truth => (&["person_id"], &["resident", "weight"]),
             Table::IdChanges => (&["old_id", "new_id"], &[]),
         };
         Schema { required, optional }
@@ -102,7 +102,7 @@ impl Table {
                 Fault::new("the column is missing, and the others are no signs", remedy).in_column("sign")
             }
             Table::Signs if self.sign_columns(&columns).len() > MAX_SIGNS => TOO_MANY_SIGNS.at(line),
-            Table::Truth if columns.position("resident").is_none() && columns.others().next().is_some() => Fault::new(
+            Table::Truth if columns.position("resident").is_none() && (columns.others().next().is_some() || columns.position("weight").is_some()) => Fault::new(
                 "the column is missing",
                 "name it with --column resident=NAME; a list of known residents must have only the column person_id",
             )

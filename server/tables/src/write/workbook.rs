@@ -23,14 +23,14 @@ pub struct Workbook {
 
 impl Workbook {
     /// Adds a sheet, or several for a table that is too long. `notice` is printed at the top of each page.
-    pub fn add(&mut self, table: &ResultTable, notice: &str) {
-        self.add_in_sheets_of(SHEET_ROWS, table, notice);
+    pub fn add(&mut self, name: &str, table: &ResultTable, notice: &str) {
+        self.add_in_sheets_of(SHEET_ROWS, name, table, notice);
     }
 
-    fn add_in_sheets_of(&mut self, length: usize, table: &ResultTable, notice: &str) {
+    fn add_in_sheets_of(&mut self, length: usize, name: &str, table: &ResultTable, notice: &str) {
         let rows: Vec<&[Value]> = table.rows().collect();
         for part in 0..rows.len().div_ceil(length).max(1) {
-            let name = if part == 0 { table.name.to_owned() } else { format!("{} {}", table.name, part + 1) };
+            let name = if part == 0 { name.to_owned() } else { format!("{name} {}", part + 1) };
             match sheet(&name, &table.columns, &rows[part * length..rows.len().min((part + 1) * length)], notice) {
                 Ok(sheet) => self.sheets.push(sheet),
                 Err(error) => self.failure = self.failure.take().or(Some(error)),
@@ -96,7 +96,7 @@ mod tests {
     fn a_table_that_is_too_long_goes_on_in_further_sheets() {
         let (mut table, mut workbook) = (ResultTable::new("long", "n"), Workbook::default());
         (1..=5).for_each(|n: u32| table.push(row![n]));
-        workbook.add_in_sheets_of(2, &table, "");
+        workbook.add_in_sheets_of(2, table.name, &table, "");
         let bytes = workbook.finish(&ResultTable::new("about", "item,value")).unwrap();
         let mut read = Xlsx::new(std::io::Cursor::new(bytes)).unwrap();
         assert_eq!(read.sheet_names(), ["about", "long", "long 2", "long 3"]);

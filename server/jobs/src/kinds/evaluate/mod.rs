@@ -1,11 +1,13 @@
 //! A population run against a census or survey.
 
 mod report;
+mod survey;
 
 use residex_engine::{Attempt, Driver, Runner, Stage, Stop};
 use residex_frame::link::{TruthCounts, TruthJoin};
 use residex_frame::source::File;
 use residex_methods::evaluation::Confusion;
+use residex_methods::survey::Survey;
 use residex_methods::{Group, Sex};
 use residex_proto::v1;
 use residex_tables::page::grouped;
@@ -56,13 +58,11 @@ impl Kind for Evaluate {
         let Earlier { product: run, warnings } = Earlier::<Run>::load(driver.attempt, "run", &self.run)?;
         let mut ledger = Ledger::after(warnings);
         let truth = read_truth(driver, &self.truth, &ledger)?;
+        let residents = run.residents();
         let join = TruthJoin::new(driver, &truth, run.counts.state, self.shards)?;
-        let mut by_group = vec![Confusion::default(); Group::COUNT];
-        let mut joined = TruthCounts::default();
-        for (groups, part) in driver.run(&Compare { year: run.year, join })? {
-            by_group.iter_mut().zip(groups).for_each(|(sum, part)| *sum += part);
-            joined.merge(part);
-        }
+        let stage = Compare { year: run.year, join };
+        let Compared { by_group, joined, survey, persons } =
+            driver.fold(&stage, Compared::of_nobody(), Compared::merge)?;
         record_truth(truth, &joined, &mut ledger);
         ledger.check()?;
         let all = sum(&by_group);
@@ -76,6 +76,9 @@ impl Kind for Evaluate {
         let mut out = Publication::new(driver.attempt, ledger, json!({"year": run.year, "run": self.run}));
         out.table(&confusion(&by_group))?;
         summarise(&mut out, &all, joined.unknown_residents);
+        if survey != Survey::default() {
+            survey::publish(&mut out, &survey, residents, persons)?;
+        }
         report::evaluation(&mut out.report, run.year, &all, &by_group);
         if joined.unknown_residents > 0 {
             out.report.headline("True residents not covered at all", grouped(joined.unknown_residents));
@@ -137,6 +140,30 @@ fn summarise(out: &mut Publication, all: &Confusion, unknown_residents: u64) {
     }
 }
 
+/// What the join of some persons gives.
+#[derive(Serialize, Deserialize)]
+pub struct Compared {
+    by_group: Vec<Confusion>,
+    joined: TruthCounts,
+    survey: Survey,
+    /// The living, whether the truth has them or not.
+    persons: u64,
+}
+
+impl Compared {
+    fn of_nobody() -> Compared {
+        let by_group = vec![Confusion::default(); Group::COUNT];
+        Compared { by_group, joined: TruthCounts::default(), survey: Survey::default(), persons: 0 }
+    }
+
+    fn merge(&mut self, other: Compared) {
+        self.by_group.iter_mut().zip(other.by_group).for_each(|(sum, part)| *sum += part);
+        self.joined.merge(other.joined);
+        self.survey += other.survey;
+        self.persons += other.persons;
+    }
+}
+
 /// Joins the truth and counts agreements, with a part for each shard.
 #[derive(Serialize, Deserialize)]
 pub struct Compare {
@@ -146,19 +173,23 @@ pub struct Compare {
 
 impl Stage for Compare {
     const NAME: &'static str = "compare";
-    type Output = (Vec<Confusion>, TruthCounts);
+    type Output = Compared;
 
     fn parts(&self) -> usize {
         self.join.shards.count()
     }
 
     fn run(&self, shard: usize, attempt: &Attempt) -> Result<Self::Output, Stop> {
-        let mut by_group = vec![Confusion::default(); Group::COUNT];
-        let joined = self.join.for_each(shard, attempt, &[], |block, truths| {
-            for (person, resident) in truths.into_iter().map(|(row, resident)| (&block.persons[row], resident)) {
-                by_group[person.group(self.year).index()].count(person.is_resident(), resident);
+        let mut compared = Compared::of_nobody();
+        compared.joined = self.join.for_each(shard, attempt, &[], |block, truths| {
+            compared.persons += block.persons.iter().filter(|person| !person.died()).count() as u64;
+            for (person, truth) in truths.into_iter().map(|(row, truth)| (&block.persons[row], truth)) {
+                compared.by_group[person.group(self.year).index()].count(person.is_resident(), truth.is_resident);
+                if let Some(weight) = truth.weight {
+                    compared.survey.count(weight, person.is_resident(), truth.is_resident);
+                }
             }
         })?;
-        Ok((by_group, joined))
+        Ok(compared)
     }
 }

@@ -55,7 +55,8 @@ impl Stage for Sample {
         let key = attempt.work_key("sample");
         let mut layer = LayerWriter::new(&key, "", &self.join.shards.buckets(shard));
         let mut profile = Profile::new(self.places);
-        let joined = self.join.for_each(shard, attempt, &[SIGNS.name], |block, mut truths| {
+        let joined = self.join.for_each(shard, attempt, &[SIGNS.name], |block, truths| {
+            let mut truths = Vec::from_iter(truths.into_iter().map(|(row, truth)| (row, truth.is_resident)));
             truths.retain(|&(row, _)| logit::in_frame(&block.persons[row], self.year));
             let known = |&(row, resident): &(usize, bool)| Person {
                 status: Status::resident_if(resident),

@@ -1,12 +1,14 @@
 //! What the report of life tables shows.
 
+use std::collections::BTreeMap;
+
 use maud::{Markup, html};
 use residex_frame::link::UNKNOWN;
 use residex_methods::life::Row;
 use residex_tables::page::{Dot, Ink, Mark, Plot, Report, Rows, grouped, note, table};
 
 use super::observed::Observed;
-use super::table::{ALL_AREAS, Table, by_area, first_age, for_period, latest};
+use super::table::{ALL_AREAS, Expectancy, Table, by_area, first_age, for_period, latest};
 use crate::publish::PlaceNames;
 
 /// The most that a page holds: of life tables, of their rows, and of areas with charts over time.
@@ -42,7 +44,9 @@ pub fn expectancies(report: &mut Report, observed: &Observed, tables: &[&Table],
     let dot =
         |table: &Table| table.at(age).map(|at| Dot { ink: Ink::of(table.sex), value: at.years, interval: at.interval });
     let row = |area: &Vec<&Table>| (named(area[0].area, names), charted(area).into_iter().filter_map(dot).collect());
-    let legend = charted(&areas[0]).into_iter().map(|table| (Ink::of(table.sex), table.sex_name())).collect();
+    let sexes =
+        BTreeMap::from_iter(areas.iter().flat_map(|area| charted(area)).map(|table| (table.sex, table.sex_name())));
+    let legend = sexes.into_iter().map(|(sex, name)| (Ink::of(sex), name)).collect();
     let smoothed = if tables.iter().any(|table| table.is_smoothed()) { ", smoothed" } else { "" };
     let intervals = if observed.basis.is_rates() { "" } else { ", with 95% intervals" };
     let caption = format!("e({age}) in years{smoothed}{intervals}");
@@ -58,15 +62,24 @@ fn over_time(areas: &[Vec<&Table>], first_age: u32, names: &PlaceNames) -> Vec<M
         let caption = format!("{}: e({age}) in years", named(area[0].area, names));
         let mut plot = Plot::new(caption, "the period's last year").without_zero();
         for of_sex in charted(area).chunk_by(|a, b| a.sex == b.sex) {
-            let point = |table: &&Table| Some((f64::from(*table.period.years.last()?), table.at(age)?.years));
-            plot = plot.with(of_sex[0].sex_name(), Ink::of(of_sex[0].sex), Mark::Line, of_sex.iter().filter_map(point));
+            let ink = Ink::of(of_sex[0].sex);
+            let line = |height: fn(Expectancy) -> Option<f64>| {
+                of_sex
+                    .iter()
+                    .filter_map(move |table| Some((f64::from(*table.period.years.last()?), height(table.at(age)?)?)))
+            };
+            plot = plot
+                .with("", ink, Mark::Dashed, line(|at| Some(at.interval?[0])))
+                .with("", ink, Mark::Dashed, line(|at| Some(at.interval?[1])))
+                .with(of_sex[0].sex_name(), ink, Mark::Line, line(|at| Some(at.years)));
         }
         plot.draw()
     };
     let ages = || [first_age].into_iter().chain((first_age < PENSION_AGE).then_some(PENSION_AGE));
     let charts = areas.iter().take(MOST_SERIES).flat_map(|area| ages().map(move |age| chart(area, age)));
     let rest = (areas.len() > MOST_SERIES).then(|| note(&format!("These are the first {MOST_SERIES} areas.")));
-    charts.chain(rest).collect()
+    let guide = note("Dashed lines are 95% intervals. Each chart has its own scale.");
+    [guide].into_iter().chain(charts).chain(rest).collect()
 }
 
 /// What the exact report has besides.

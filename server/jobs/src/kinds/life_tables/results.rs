@@ -69,9 +69,20 @@ pub fn release(out: &mut Publication, observed: &Observed, tables: &[&Table]) ->
     }
     if !withheld.is_empty() {
         out.warn(format!(
-            "life_tables_protected.csv leaves out {} tables of under 5,000 person-years; pool more years, or give --smooth",
+            "life_tables_protected.csv leaves out {} tables of under 5,000 person-years that are not smoothed",
             withheld.len()
         ));
+    }
+    let telling = released.iter().filter(|table| !table.is_smoothed() && table.has_rare_deaths).count();
+    if telling > 0 {
+        out.warn(format!(
+            "{telling} tables for release are not smoothed and have an age with one death or two, which can be worked out from e(x) and a published population"
+        ));
+    }
+    let intervals = released.iter().flat_map(|table| table.rows().iter().filter_map(|row| table.interval(row)));
+    let below_zero = intervals.filter(|[lower, _]| *lower < 0.0).count();
+    if below_zero > 0 {
+        out.warn(format!("{below_zero} intervals for release reach below 0, as their oldest ages have too few deaths; pool more years, or lower --open-age"));
     }
     let rows = released.iter().flat_map(|table| {
         table.rows().iter().map(|at| {

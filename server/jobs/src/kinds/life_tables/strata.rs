@@ -79,6 +79,7 @@ impl<'a> Pooled<'a> {
             period: self.period,
             counts: (!data.is_rates).then(|| [&data.deaths, &data.person_years].map(|counts| counts.iter().sum())),
             data_open_age: data.open_age,
+            has_rare_deaths: method.deaths_by_row(data).iter().any(|deaths| (0.5..2.5).contains(deaths)),
             life: method.table(data, sex),
             smoothing: Smoothing::None,
         };

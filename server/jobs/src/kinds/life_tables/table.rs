@@ -29,6 +29,8 @@ pub struct Table<'a> {
     /// Its deaths and person-years, unless it is made from rates.
     pub counts: Option<[f64; 2]>,
     pub data_open_age: u32,
+    /// Some row rests on one death or two.
+    pub has_rare_deaths: bool,
     pub life: Result<LifeTable, NotComputable>,
     pub smoothing: Smoothing,
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use residex_engine::Stop;
 use residex_frame::link::{Attribute, LinkedRegister};
 use residex_frame::source::{Origin, SourceAccount};
+use residex_tables::aggregate::iso_code;
 use residex_tables::cell::{dimension_name, normal_name};
 use residex_tables::notes::listed;
 use residex_tables::page::grouped;
@@ -19,6 +20,8 @@ const LONGEST_NAME: usize = 64;
 /// The columns of persons, of previous and of the person-level result.
 const READ_ALREADY: &str = "person_id birth_date registered census_place mother_id father_id spouse_id address institution \
                             score index status flow";
+/// Fewer changes of a label are no sign that its codes have changed.
+const FEWEST_RELABELLED: u64 = 100;
 const DEFAULT_LIKENESS: &str = "citizenship";
 
 /// An attribute's name as results write it.
@@ -79,6 +82,11 @@ impl Request {
             ledger.warnings.extend((!self.impute_by.is_empty()).then(|| idle.to_owned()));
             return None;
         }
+        let unlisted = register.countries.labels.iter().filter(|label| iso_code(label).is_none());
+        let unlisted = listed(unlisted.map(|label| if register.countries.singles_out { "…" } else { label }));
+        ledger.warnings.extend((!unlisted.is_empty()).then(|| {
+            format!("events have the countries {unlisted}, which are no ISO codes or English names, and count as countries of their own; give --map country:FROM=TO")
+        }));
         let default = [DEFAULT_LIKENESS.to_owned()];
         let names = if self.impute_by.is_empty() { &default[..] } else { &self.impute_by };
         let position = |name: &String| register.attributes.iter().position(|attribute| attribute.name == *name);
@@ -90,7 +98,9 @@ impl Request {
 pub fn check(register: &LinkedRegister, last_year: Option<&Run>, ledger: &mut Ledger) -> Result<(), Stop> {
     let Some(persons) = register.account_of(Table::Persons) else { return Ok(()) };
     let file = persons.origin.name();
-    for Attribute { name, labels, singles_out } in &register.attributes {
+    for (Attribute { name, labels, singles_out }, &changed) in
+        register.attributes.iter().zip(&register.identities.relabelled)
+    {
         let has = |account: &SourceAccount| account.columns.contains(name);
         let is_carried = last_year.is_some_and(|run| run.attributes.iter().any(|attribute| attribute.name == *name));
         if !has(persons) {
@@ -106,6 +116,16 @@ pub fn check(register: &LinkedRegister, last_year: Option<&Run>, ledger: &mut Le
         } else if labels.is_empty() {
             ledger.warnings.push(format!("{file}: the column {name} is empty, so it is unknown for everyone"));
         }
+        if changed >= FEWEST_RELABELLED && changed * 3 > register.identities.in_both {
+            ledger.warnings.push(format!(
+                "{file}: {} of {} persons have another {name} than in previous; if its codes have changed, give --map {name}:FROM=TO",
+                grouped(changed),
+                grouped(register.identities.in_both)
+            ));
+        }
+        ledger.warnings.extend(singles_out.then(|| {
+            format!("{file}: the labels of {name} are ids or single persons out, so no table by it can be released from this run or those that follow it; check the column")
+        }));
         ledger.warnings.extend(alike(labels).filter(|_| !singles_out).map(|pair| {
             format!(
                 "{name} has both {}, which are kept apart; if they mean the same, give --map {name}:FROM=TO",

@@ -140,6 +140,12 @@ impl Kind for Recalculate {
         ledger.check()?;
         attributes::check(&register, last_year, &mut ledger)?;
         self.addresses.check(&register, nationals.as_ref())?;
+        if let Some(run) = last_year.filter(|run| run.blocked > 0 && deliveries.blocked.is_none()) {
+            ledger.warnings.push(format!(
+                "last year's run blocked {} persons by their address, who may now count as immigrants; give --blocked-addresses again",
+                grouped(run.blocked)
+            ));
+        }
         let large_addresses = self.addresses.list(driver, &register, nationals.as_ref())?;
         register.persons.frame = register.persons.frame.without(ADDRESS_TEXT.name);
 

@@ -23,7 +23,7 @@ pub fn too_many_leave(tally: &Tally, follow_mothers: bool) -> Option<String> {
     let births = tally.country().births;
     let leavers = tally.newborn_emigrants;
     let remedy = match follow_mothers {
-        true => "check the column mother_id, and whether they are registered",
+        true => "their mothers are not resident or not linked, or they are not registered",
         false => "infants show few signs, so consider --newborns mother",
     };
     (leavers * 100 > births * USUAL_EMIGRANTS).then(|| {

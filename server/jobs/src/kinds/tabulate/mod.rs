@@ -144,6 +144,19 @@ impl Tabulate {
         ledger.warnings.extend(
             (!missing.is_empty()).then(|| format!("there is a gap in the years: no run is for {}", spans(&missing))),
         );
+        for (before, run) in
+            series.values().zip(series.values().skip(1)).filter(|(before, run)| before.year + 1 == run.year)
+        {
+            let start: u64 = run.counts.flows.iter().map(|group| group.start).sum();
+            ledger.warnings.extend((start != before.residents()).then(|| {
+                format!(
+                    "there is a break in the series: the run for {} ends with {} residents, but the next starts with {}",
+                    before.year,
+                    grouped(before.residents()),
+                    grouped(start)
+                )
+            }));
+        }
         Ok(series)
     }
 }

@@ -35,7 +35,8 @@ pub fn write(report: &mut Report, table: &Table, totals: &[Totals], shown: Shown
     if !charts.is_empty() {
         report.section(if table.years.len() > 1 { "Over the years" } else { "By each dimension" }, charts);
     }
-    report.section("The table", drawing.rows());
+    let moves = "A move is any change from one row to another, of an attribute too. A total's moves are the sum of its rows', so they include those within it.";
+    report.section("The table", drawing.rows().into_iter().chain((table.count == Count::Balance).then(|| note(moves))));
 }
 
 fn words(name: &str) -> String {

@@ -1,12 +1,17 @@
 //! A tour of the product: a private server, a synthetic register, and the client library talking gRPC to it.
 
+mod revision;
+mod steps;
+
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use clap::{Args, Command, FromArgMatches};
 use residex::Client;
 use residex_proto::v1::job_spec::Kind;
-use residex_proto::v1::{self, FileOrJob, InputFile, file_or_job, migration};
+use residex_proto::v1::{self, migration};
+
+use steps::Demo;
 
 use crate::synth::{self, FIRST_YEAR};
 use crate::{config, process};
@@ -35,8 +40,14 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     let out = options.out.clone().unwrap_or_else(|| scratch.path().join("out"));
     let register = out.join("register");
     println!("Making a synthetic register of {} persons over {YEARS} years. Nobody in it is real.", grouped(PERSONS));
-    let truths =
-        synth::write(&synth::Options { folder: register.clone(), persons: PERSONS, years: YEARS, signs: 27, seed: 1 })?;
+    let truths = synth::write(&synth::Options {
+        folder: register.clone(),
+        persons: PERSONS,
+        years: YEARS,
+        signs: 27,
+        seed: 1,
+        rough: false,
+    })?;
 
     let (node, address) = process::listen(&private_server(&scratch.path().join("server"))?).await?;
     let tour = async {
@@ -53,47 +64,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     Ok(())
 }
 
-struct Demo {
-    client: Client,
-    register: PathBuf,
-    out: PathBuf,
-}
-
 impl Demo {
-    async fn file(&self, name: &str) -> anyhow::Result<Option<InputFile>> {
-        Ok(Some(InputFile { name: name.into(), ..self.client.upload(&self.register.join(name)).await? }))
-    }
-
-    /// Runs a job to its end, and saves its results.
-    async fn job(&self, folder: &str, kind: Kind) -> anyhow::Result<(String, v1::Outcome)> {
-        let spec = v1::JobSpec { kind: Some(kind), ..v1::JobSpec::default() };
-        let job = self.client.submit(v1::SubmitJobRequest { spec: Some(spec), ..Default::default() }).await?;
-        let job = self.client.watch(&job.id, |_| {}).await?;
-        let Some(outcome) = job.outcome.clone() else {
-            bail!("{folder} failed: {}", job.failure.unwrap_or_default().message)
-        };
-        self.client.save_results(&job, &self.out.join(folder), false).await?;
-        Ok((job.id, outcome))
-    }
-
-    async fn recalculation(&self, year: i32, previous: Option<&String>) -> anyhow::Result<v1::Recalculate> {
-        let previous = match previous {
-            Some(job) => Some(file_or_job::Source::Job(job.clone())),
-            None => self.file("baseline.csv").await?.map(file_or_job::Source::File),
-        };
-        Ok(v1::Recalculate {
-            year,
-            persons: self.file(&format!("{year}/persons.csv")).await?,
-            previous: Some(FileOrJob { source: previous }),
-            signs: vec![v1::SignsFile { file: self.file(&format!("{year}/signs.csv")).await?, sign: String::new() }],
-            events: self.file(&format!("{year}/events.csv")).await?,
-            overrides: self.file(&format!("{year}/overrides.csv")).await?,
-            places: self.file("places.csv").await?,
-            attributes: ["citizenship", "country_of_birth"].map(String::from).into(),
-            ..v1::Recalculate::default()
-        })
-    }
-
     /// Returns each year's run.
     async fn estonian_method(&self, truths: &[synth::Truth]) -> anyhow::Result<Vec<String>> {
         println!("\nEstonia's residency index, year after year from the census of {FIRST_YEAR}");
@@ -115,20 +86,13 @@ impl Demo {
             "\nLatvia's method: a model fitted to the truth of {}, mirror statistics, and calibration",
             first.year
         );
-        let v1::Recalculate { year, persons, signs, events, places, .. } = self.recalculation(first.year, None).await?;
-        let truth = self.file(&format!("{year}/truth.csv")).await?;
-        let variables = ["age=0-17", "age=65+"].map(String::from).into();
-        // Every prisoner is in the country, so that sign has no finite coefficient.
-        let fit = v1::Fit { year, persons, signs, truth, events, places, variables, exclude: vec!["prison".into()] };
-        let (model, outcome) = self.job("fit", Kind::Fit(fit)).await?;
+        let (model, outcome) = self.fit(first.year, &["prison"]).await?;
         print_summary(&outcome);
 
         let mut finals = Vec::new();
         for &synth::Truth { year, population, immigration, emigration } in truths {
-            let model = Some(FileOrJob { source: Some(file_or_job::Source::Job(model.clone())) });
-            let method = Some(v1::recalculate::Method::Logit(v1::LogisticClassifier { model, ..Default::default() }));
             let recalculation = v1::Recalculate {
-                method,
+                method: Some(Demo::classifier(&model)),
                 newborns: v1::Newborns::Mother.into(),
                 ..self.recalculation(year, finals.last()).await?
             };
@@ -167,6 +131,7 @@ impl Demo {
         println!("\nCounty life tables from the runs of the index");
         let tables = v1::LifeTables { runs, smooth: true, protect: true, ..Default::default() };
         print_summary(&self.job("life-tables", Kind::LifeTables(tables)).await?.1);
+        self.revision().await?;
         self.migration_by_citizenship(&finals).await
     }
 
