@@ -115,6 +115,13 @@ service:
   port: 50051
   annotations: {}
 
+# The web console, on the API's Service and with its tokens and TLS.
+console:
+  enabled: false
+  port: 8080
+  # Whom the network policy admits to it, such as an ingress controller. networkPolicy.clients, if empty.
+  clients: []
+
 serviceAccount:
   annotations: {}
 

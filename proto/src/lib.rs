@@ -1,9 +1,11 @@
 //! The `residex.v1` gRPC API: generated messages, clients and servers. The `.proto` files document every field.
 
 mod spec;
+mod times;
 mod years;
 
 pub use spec::{JobKind, KINDS, References};
+pub use times::{seconds, span};
 pub use years::{FIRING_YEAR, fill_year, split_year, with_year};
 
 #[allow(clippy::large_enum_variant, reason = "generated code")]

@@ -1,9 +1,10 @@
 //! Every flag of `serve` and `worker`. All are parsed and checked before a port is bound.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use clap::Args;
 use residex_queue::backend::{Redis, RedisAccess};
 use residex_tables::Limits;
@@ -106,6 +107,26 @@ pub struct Api {
     pub max_upload_bytes: Option<u64>,
 }
 
+impl Api {
+    /// Where a flag says to listen, unless that would let anyone in.
+    pub async fn resolve(&self, flag: &str, address: &str) -> anyhow::Result<Vec<SocketAddr>> {
+        let found =
+            tokio::net::lookup_host(address).await.with_context(|| format!("{flag} {address} is not HOST:PORT"))?;
+        let addresses: Vec<SocketAddr> = found.collect();
+        if !addresses.iter().all(|address| address.ip().to_canonical().is_loopback()) {
+            match (&self.tokens, &self.tls_cert) {
+                (None, _) if !self.insecure => bail!(
+                    "{address} is beyond loopback, where anyone could read personal data; give --tokens (see `residex-server token`), or --insecure"
+                ),
+                (None, _) => tracing::warn!("--insecure: anyone who can reach this port can read personal data"),
+                (Some(_), None) => tracing::info!("without --tls-cert, tokens and data cross the network in the clear"),
+                (Some(_), Some(_)) => {}
+            }
+        }
+        Ok(addresses)
+    }
+}
+
 /// What both kinds of process take.
 #[derive(Args, Clone)]
 pub struct Node {
@@ -154,6 +175,10 @@ pub struct Serve {
     /// The address of the gRPC API; port 0 takes a free one
     #[arg(long, env = "RESIDEX_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:50051")]
     pub listen: String,
+
+    /// Serve the web console at this address, with the API's tokens and TLS
+    #[arg(long, env = "RESIDEX_WEB_LISTEN", value_name = "ADDRESS")]
+    pub web_listen: Option<String>,
 
     /// The folder of the embedded queue and the default store
     #[arg(long, env = "RESIDEX_DATA", value_name = "DIR", default_value = ".residex")]

@@ -1,10 +1,11 @@
-//! The Residex server: its API, its workers, a demonstration and a generator of synthetic registers.
+//! The Residex server: its API, its workers, its console, a demonstration and a generator of synthetic registers.
 
 mod access;
 mod api;
 mod archive;
 mod compute;
 mod config;
+mod console;
 mod demo;
 mod health;
 mod inbox;

@@ -12,7 +12,7 @@ use residex_queue::backend::{Embedded, Table};
 use tokio::net::TcpListener;
 
 use crate::node::{Node, WRONG_STORE, stores_of};
-use crate::{api, config, ops, telemetry, worker};
+use crate::{api, config, console, ops, telemetry, worker};
 
 async fn start(node: Node) -> anyhow::Result<Node> {
     let options = &node.options;
@@ -26,9 +26,19 @@ async fn start(node: Node) -> anyhow::Result<Node> {
     Ok(node)
 }
 
-/// Starts a process that serves the API, and says where.
-pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr)> {
+/// A process that serves the API, and where it does.
+pub struct Listening {
+    pub node: Node,
+    pub address: SocketAddr,
+    pub console_url: Option<String>,
+}
+
+pub async fn listen(options: &config::Serve) -> anyhow::Result<Listening> {
     let setup = api::Setup::new(options).await?;
+    let web = match &options.web_listen {
+        Some(address) => Some(console::Setup::new(address, &options.api).await?),
+        None => None,
+    };
     let queue = match &options.redis {
         Some(url) => Queue::new(options.node.redis.connect(url)?),
         None if options.node.slots() == 0 => bail!("with --workers 0 and no --redis, nothing could ever run a job"),
@@ -52,18 +62,24 @@ pub async fn listen(options: &config::Serve) -> anyhow::Result<(Node, SocketAddr
         .await
         .with_context(|| format!("cannot listen on {}", options.listen))?;
     let address = listener.local_addr()?;
+    let web = match web {
+        Some(web) => Some((web.bind().await?, web)),
+        None => None,
+    };
     let node = Node::new(queue, store, &options.node).await?;
     // Upkeep goes on trying. Until then the process is there to say why it is not ready.
     if let Err(error) = node.announce(options.new_store).await {
         tracing::warn!(%error, "the queue cannot be brought up to the store yet");
     }
     let node = start(node).await?;
-    node.parts.spawn(api::serve(node.clone(), setup, listener).await?);
-    Ok((node, address))
+    let tokens = setup.tokens.clone();
+    let api = api::start(node.clone(), setup, listener).await?;
+    let console_url = web.map(|(listener, web)| console::start(&node, api, tokens, web, listener)).transpose()?;
+    Ok(Listening { node, address, console_url })
 }
 
 /// Listens from the call on, so that an early signal is not missed.
-fn asked_to_stop() -> std::io::Result<impl Future<Output = ()>> {
+pub fn asked_to_stop() -> std::io::Result<impl Future<Output = ()>> {
     #[cfg(unix)]
     let (mut terminate, mut interrupt) = {
         use tokio::signal::unix::{SignalKind, signal};
@@ -79,7 +95,7 @@ fn asked_to_stop() -> std::io::Result<impl Future<Output = ()>> {
     })
 }
 
-async fn run_until(signal: impl Future<Output = ()>, node: Node, ready: &str) {
+pub async fn run_until(signal: impl Future<Output = ()>, node: Node, ready: &str) {
     // Scripts wait for this line. A closed standard output is no reason to stop.
     let _ = writeln!(std::io::stdout(), "{ready}");
     node.stopping.run_until_cancelled(signal).await;
@@ -90,7 +106,7 @@ async fn run_until(signal: impl Future<Output = ()>, node: Node, ready: &str) {
 pub async fn serve(options: config::Serve) -> anyhow::Result<()> {
     let _telemetry = telemetry::start(&options.node.telemetry, "residex-api", !options.private)?;
     let signal = asked_to_stop()?;
-    let (node, address) = listen(&options).await?;
+    let Listening { node, address, console_url } = listen(&options).await?;
     if options.private {
         let stopping = node.stopping.clone();
         std::thread::spawn(move || {
@@ -99,7 +115,8 @@ pub async fn serve(options: config::Serve) -> anyhow::Result<()> {
         });
     }
     let scheme = if options.api.tls_cert.is_some() { "https" } else { "http" };
-    run_until(signal, node, &format!("listening on {scheme}://{address}")).await;
+    let console = console_url.map(|url| format!("\nconsole on {url}")).unwrap_or_default();
+    run_until(signal, node, &format!("listening on {scheme}://{address}{console}")).await;
     Ok(())
 }
 

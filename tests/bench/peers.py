@@ -87,8 +87,14 @@ def read(path: Path, columns: list[str]) -> LazyFrame:
         return pl.read_parquet(path, columns=columns).lazy()
     with path.open() as file:
         ids = pl.Int64 if file.read(4096).splitlines()[1][0].isdigit() else pl.String
-    types = {"person_id": ids, "mother_id": ids, "birth_date": pl.Date, "date": pl.Date, "place": pl.Int16}
-    types |= {"census_place": pl.Int16, "sign": pl.Categorical, "sex": pl.Categorical, "score": pl.Float64}
+    types: dict[str, type[pl.DataType]] = {"person_id": ids, "mother_id": ids, "birth_date": pl.Date, "date": pl.Date}
+    types |= {
+        "place": pl.Int16,
+        "census_place": pl.Int16,
+        "sign": pl.Categorical,
+        "sex": pl.Categorical,
+        "score": pl.Float64,
+    }
     overrides = {column: types[column] for column in columns if column in types}
     return pl.scan_csv(path, schema_overrides=overrides).select(columns).collect().lazy()
 

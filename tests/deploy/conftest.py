@@ -1,6 +1,7 @@
-"""Real processes on loopback. tests/run puts the programs and the generated Python code on the search paths."""
+"""Real processes on loopback. tests/run puts the programs and the Python package on the search paths."""
 
 import datetime
+import json
 import os
 import shutil
 import socket
@@ -10,12 +11,16 @@ from pathlib import Path
 
 import boto3
 import pytest
+import residex
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 REPOSITORY = Path(__file__).parents[2]
 REGISTER = REPOSITORY / "tests/data/register"
+EXAMPLE = {"year": 2016} | {
+    name: REGISTER / f"{name}.csv" for name in ["persons", "previous", "signs", "events", "places", "overrides"]
+}
 # With keys at hand, no S3 client goes looking for an instance's credentials.
 S3_KEYS = {"AWS_ACCESS_KEY_ID": "dummy-key", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
 ENVIRONMENT = {
@@ -23,6 +28,18 @@ ENVIRONMENT = {
     for name, value in os.environ.items()
     if not name.startswith(("RESIDEX_", "AWS_", "OTEL_")) and not name.lower().endswith("_proxy")
 }
+
+
+def pytest_configure(config):
+    config.addinivalue_line("filterwarnings", "ignore::residex.JobWarning")
+
+
+@pytest.fixture(autouse=True)
+def no_settings(monkeypatch):
+    """The Python package reads the variables of this process."""
+    for name in set(os.environ) - set(ENVIRONMENT):
+        if name.startswith("RESIDEX_"):
+            monkeypatch.delenv(name)
 
 
 def free_port():
@@ -53,7 +70,11 @@ def recalculate(out, *flags, env=None, persons="persons.csv"):
     command = ["residex", "recalculate", "--year=2016", f"--persons={persons}", *files, "--with-persons=csv"]
     run(*command, f"--out={out}", *flags, cwd=REGISTER, env=env)
     for expected in (REGISTER / "expected/index").iterdir():
-        assert sorted((out / expected.name).read_text().splitlines()) == sorted(expected.read_text().splitlines())
+        wanted, given = (
+            [row.split(",") for row in file.read_text().splitlines()] for file in [expected, out / expected.name]
+        )
+        # More columns may follow the example's.
+        assert sorted(row[: len(wanted[0])] for row in given) == sorted(wanted)
 
 
 @pytest.fixture
@@ -73,10 +94,48 @@ def start(tmp_path):
             time.sleep(0.02)
         return folder
 
+    start.processes = processes
     yield start
     for process in reversed(processes):
         process.kill()
         process.wait()
+
+
+class Service:
+    """An API process with a console, on a Redis of its own. It has no worker until one is added."""
+
+    def __init__(self, start, folder, *flags, scheme="http"):
+        self.start, self.audit_log, self.token_file = start, folder / "audit.log", folder / "tokens"
+        self.tokens = {
+            role: run("residex-server", "token", f"a-{role}", f"--role={role}", f"--tokens={self.token_file}").strip()
+            for role in ["viewer", "reader", "submitter", "admin"]
+        }
+        redis, api, web = free_port(), free_port(), free_port()
+        start("Ready to accept", "redis-server", "--bind", "127.0.0.1", "--port", str(redis))
+        self.shared = [f"--redis=redis://127.0.0.1:{redis}", f"--store={folder}/store"]
+        self.flags = [f"--listen=127.0.0.1:{api}", f"--web-listen=127.0.0.1:{web}", *flags]
+        self.url, self.console = f"{scheme}://localhost:{api}", f"{scheme}://localhost:{web}"
+        self.start_api()
+
+    def start_api(self):
+        own = ["--workers=0", f"--tokens={self.token_file}", f"--audit-log={self.audit_log}", f"--inbox={REGISTER}"]
+        self.start("console on", "residex-server", "serve", *self.shared, *own, *self.flags)
+        self.api = self.start.processes[-1]
+
+    def add_worker(self):
+        self.start("working", "residex-server", "worker", *self.shared)
+        return self
+
+    def client(self, role="admin", **options):
+        return residex.Client(self.url, token=self.tokens[role], **{"progress": False} | options)
+
+    def audited(self):
+        return [json.loads(line) for line in self.audit_log.read_text().splitlines()]
+
+
+@pytest.fixture
+def service(start, tmp_path):
+    return Service(start, tmp_path)
 
 
 def start_s3(start, origin, *flags, authority=None):

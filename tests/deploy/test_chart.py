@@ -63,6 +63,15 @@ def test_the_network_policy_admits_the_prometheus_that_keda_asks(setting, admitt
     assert peers == [{"podSelector": {}}, *namespaces]
 
 
+@pytest.mark.parametrize(("values", "ports"), [([], ["grpc"]), (PRODUCTION, ["grpc", "console"])])
+def test_the_console_is_exposed_only_where_it_is_enabled(values, ports):
+    api = {item["kind"]: item["spec"] for item in render(values) if item["metadata"]["name"].endswith("-api")}
+    assert [port["targetPort"] for port in api["Service"]["ports"]] == ports
+    opened = api["Deployment"]["template"]["spec"]["containers"][0]["ports"]
+    assert [port["name"] for port in opened] == [*ports, "ops"]
+    assert [rule["ports"][0]["port"] for rule in api["NetworkPolicy"]["ingress"]] == [*ports, "ops"]
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as both of the pod's users")
 def test_a_volume_that_ignores_fsgroup_is_made_writable():
     pod = pods(render(NFS))["worker"]
@@ -155,12 +164,13 @@ def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp
     )
     addresses = {
         "0.0.0.0:50051": f"127.0.0.1:{api}",
+        "0.0.0.0:8080": "127.0.0.1:0",
         "rediss://redis.example.org:6380": f"rediss://localhost:{redis}",
         "https://s3.example.org": secure_s3.meta.endpoint_url,
         "https://collector.example.org:4317": f"https://127.0.0.1:{free_port()}",
     }
     kubelet, rendered = Kubelet(start, tmp_path, secrets, addresses), pods(render(PRODUCTION))
-    kubelet.run(rendered["api"], "listening")
+    assert "console on https://" in kubelet.run(rendered["api"], "console on")
     kubelet.run(rendered["worker"], "working")
     client = {
         "RESIDEX_SERVER": f"https://127.0.0.1:{api}",

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use prost_types::Timestamp;
 use residex::v1::{HeldTask, Job, JobSpec, JobState, StepJob};
+use residex_proto::{seconds, span};
 use serde_json::{Value, json};
 
 use super::Problem;
@@ -63,26 +64,6 @@ pub fn local_time(time: Option<Timestamp>) -> String {
     zoned.map(|time| time.strftime("%F %T %Z").to_string()).unwrap_or_default()
 }
 
-pub fn seconds(duration: prost_types::Duration) -> f64 {
-    duration.seconds as f64 + f64::from(duration.nanos / 1_000_000) / 1000.0
-}
-
-/// A time as people read it, or nothing.
-pub fn span(seconds: Option<f64>) -> String {
-    match seconds.map(|seconds| (seconds, seconds as u64 / 60)) {
-        None => String::new(),
-        Some((seconds, 0)) => format!("{seconds:.*} s", if seconds < 1.0 { 2 } else { 1 }),
-        Some((seconds, minutes @ ..60)) => format!("{minutes} min {} s", seconds as u64 % 60),
-        Some((_, minutes)) => format!("{} h {} min", minutes / 60, minutes % 60),
-    }
-}
-
-/// How long it ran, or has been running, in seconds.
-fn duration(job: &Job) -> Option<f64> {
-    let end = instant(job.end_time).unwrap_or_else(jiff::Timestamp::now);
-    Some((end.as_millisecond() - instant(job.start_time)?.as_millisecond()).max(0) as f64 / 1000.0)
-}
-
 fn year(job: &Job) -> Option<i32> {
     Some(job.year).filter(|&year| year != 0)
 }
@@ -116,7 +97,7 @@ pub fn job_json(job: &Job) -> Value {
         "started": instant(job.start_time),
         "ended": instant(job.end_time),
         "progress": job.progress.as_ref().map(|at| json!({"stage": at.stage, "done": at.done, "total": at.total})),
-        "seconds": duration(job),
+        "seconds": job.running_seconds(),
         "stages": job.stages.iter().map(|time| json!({"stage": time.stage, "seconds": time.duration.map(seconds)})).collect::<Vec<_>>(),
         "tasks": job.tasks.iter().map(task_json).collect::<Vec<_>>(),
         "no_worker": job.no_worker,
@@ -192,7 +173,7 @@ pub fn job(job: &Job, as_json: bool) {
         ("priority", word(job.priority().as_str_name(), "PRIORITY_")),
         ("submitted", local_time(job.create_time)),
         ("ended", local_time(job.end_time)),
-        ("duration", span(duration(job))),
+        ("duration", span(job.running_seconds())),
         ("stages", stages.collect::<Vec<_>>().join(", ")),
         (
             "workers",
@@ -227,7 +208,7 @@ pub fn job_list(jobs: &[Job]) {
             standing(job),
             local_time(job.create_time),
             year,
-            span(duration(job)),
+            span(job.running_seconds()),
             job.name.clone(),
         ]
     };

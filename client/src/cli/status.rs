@@ -2,6 +2,7 @@
 
 use indicatif::HumanBytes;
 use residex::v1::{GetStatusResponse, OverdueSchedule, QueueDepth, Worker};
+use residex_proto::{seconds, span};
 use serde_json::{Value, json};
 
 use super::{Problem, Session, print, schedules};
@@ -31,7 +32,7 @@ fn as_json(status: &GetStatusResponse) -> Value {
         "workers": status.workers.iter().map(worker).collect::<Vec<_>>(),
         "queue_depth": status.queue.iter().map(|lane| lane.tasks).sum::<u64>(),
         "queue": status.queue.iter().map(|lane| (priority(lane), json!(lane.tasks))).collect::<serde_json::Map<_, _>>(),
-        "oldest_task_seconds": status.oldest_task_age.map(print::seconds),
+        "oldest_task_seconds": status.oldest_task_age.map(seconds),
         "active_jobs": status.active_jobs,
         "store_bytes": status.store_bytes,
         "overdue_schedules": status.overdue_schedules.iter().map(overdue).collect::<Vec<_>>(),
@@ -45,9 +46,7 @@ fn print_workers(workers: &[Worker]) {
     for Worker { host, process_id, version, method_version, slots, tasks } in workers {
         let own =
             [host.clone(), process_id.to_string(), version.clone(), method_version.to_string(), slots.to_string()];
-        let held = tasks
-            .iter()
-            .map(|held| [held.task.clone(), print::span(held.held_for.map(print::seconds)), held.job.clone()]);
+        let held = tasks.iter().map(|held| [held.task.clone(), span(held.held_for.map(seconds)), held.job.clone()]);
         let idle = tasks.is_empty().then(|| ["idle", "", ""].map(String::from));
         rows.extend(held.chain(idle).map(|task| [&own[..], &task].concat()));
     }
@@ -62,8 +61,7 @@ pub async fn run(session: &mut Session) -> Result<(), Problem> {
     }
     let readiness = print::some(&status.not_ready).map_or("ready".into(), |reason| format!("not ready: {reason}"));
     let depths: Vec<String> = status.queue.iter().map(|lane| format!("{} {}", lane.tasks, priority(lane))).collect();
-    let oldest =
-        status.oldest_task_age.map(|age| format!("; the oldest for {}", print::span(Some(print::seconds(age)))));
+    let oldest = status.oldest_task_age.map(|age| format!("; the oldest for {}", span(Some(seconds(age)))));
     let facts = [
         ("server", format!("{}, method version {}, {readiness}", status.version, status.method_version)),
         ("jobs", format!("{} waiting or running", status.active_jobs)),

@@ -24,3 +24,8 @@ networkPolicy:
     - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
   egress:
     - ports: [{port: 443}, {port: 6380}, {port: 4317}]
+console:
+  enabled: true
+  clients:
+    - namespaceSelector:
+        matchLabels: {kubernetes.io/metadata.name: ingress}

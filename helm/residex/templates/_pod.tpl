@@ -127,6 +127,9 @@ spec:
         {{- if $isApi }}
         - {name: grpc, containerPort: 50051}
         {{- end }}
+        {{- if and $isApi $values.console.enabled }}
+        - {name: console, containerPort: 8080}
+        {{- end }}
         - {name: ops, containerPort: 9090}
       startupProbe:
         httpGet: {path: /healthz, port: ops}

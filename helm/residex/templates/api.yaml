@@ -17,6 +17,9 @@
 {{- if or .Values.inbox.url .Values.inbox.existingClaim }}
 {{- $args = append $args (printf "--inbox=%s" (.Values.inbox.url | default "/var/lib/inbox")) }}
 {{- end }}
+{{- if .Values.console.enabled }}
+{{- $args = append $args "--web-listen=0.0.0.0:8080" }}
+{{- end }}
 {{- with .Values.api.retention }}
 {{- $args = append $args (printf "--retention=%s" .) }}
 {{- end }}
@@ -43,6 +46,9 @@ spec:
     {{- include "residex.selector" (list . "api") | nindent 4 }}
   ports:
     - {name: grpc, port: {{ .Values.service.port }}, targetPort: grpc}
+    {{- if .Values.console.enabled }}
+    - {name: console, port: {{ .Values.console.port }}, targetPort: console}
+    {{- end }}
 ---
 apiVersion: v1
 kind: ServiceAccount

@@ -28,6 +28,10 @@ spec:
   {{- if and .clients (eq $component "api") }}
   {{- $rules = append $rules (dict "from" .clients "ports" (list (dict "port" "grpc"))) }}
   {{- end }}
+  {{- $browsers := $.Values.console.clients | default .clients }}
+  {{- if and $.Values.console.enabled $browsers (eq $component "api") }}
+  {{- $rules = append $rules (dict "from" $browsers "ports" (list (dict "port" "console"))) }}
+  {{- end }}
   {{- $monitors := .monitors | default list }}
   {{- with include "residex.prometheusNamespace" $ }}
   {{- $monitors = append $monitors (dict "namespaceSelector" (dict "matchLabels" (dict "kubernetes.io/metadata.name" .))) }}

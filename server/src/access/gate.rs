@@ -1,8 +1,10 @@
 //! Every call passes here first. One that has no rule is denied to everyone.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::http::HeaderMap;
 use axum::middleware::Next;
 use axum::response::Response;
 use tonic::Status;
@@ -37,15 +39,24 @@ fn rule(path: &str) -> Option<Rule> {
     }))
 }
 
+pub fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+}
+
+pub fn audit_unauthenticated(object: &str, peer: Option<SocketAddr>) {
+    let peer = peer.map(|peer| peer.to_string());
+    tracing::info!(target: "audit", peer, action = "unauthenticated", object, "audit");
+}
+
 fn admit(tokens: &Tokens, request: &mut Request) -> Result<(), Status> {
     let path = request.uri().path();
     let Rule::Needs(role) = rule(path).ok_or_else(|| Status::unimplemented("there is no such call"))? else {
         return Ok(());
     };
-    let header = request.headers().get("authorization").and_then(|value| value.to_str().ok()?.split_once(' '));
-    let token = header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
+    let token = bearer(request.headers());
     let caller: Caller = tokens.identify(token).ok_or_else(|| {
-        tracing::info!(target: "audit", action = "unauthenticated", object = path, "audit");
+        audit_unauthenticated(path, None);
         Status::unauthenticated(if token.is_some() {
             "the token is not valid"
         } else {

@@ -6,7 +6,7 @@ mod tokens;
 use std::net::SocketAddr;
 
 use clap::ValueEnum;
-pub use gate::gate;
+pub use gate::{audit_unauthenticated, bearer, gate};
 use residex_queue::JobId;
 pub use tokens::{Command as TokenCommand, Tokens};
 use tonic::{Request, Status};
@@ -51,6 +51,14 @@ impl Caller {
         Caller { name: Some(format!("schedule {name}")), ..Caller::SOLE_USER }
     }
 
+    pub fn at(self, peer: SocketAddr) -> Caller {
+        Caller { peer: Some(peer), ..self }
+    }
+
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
     pub fn is_admin(&self) -> bool {
         self.role == Role::Admin
     }
@@ -62,7 +70,7 @@ impl Caller {
     pub fn of<T>(request: &Request<T>) -> Result<Caller, Status> {
         let caller =
             request.extensions().get::<Caller>().ok_or_else(|| Status::unauthenticated("the call passed no gate"))?;
-        Ok(Caller { peer: request.remote_addr(), ..caller.clone() })
+        Ok(Caller { peer: request.remote_addr().or(caller.peer), ..caller.clone() })
     }
 
     pub fn require(&self, role: Role, action: &str) -> Result<(), Status> {

@@ -63,7 +63,13 @@ impl Tokens {
         Ok(())
     }
 
-    pub(super) fn identify(&self, token: Option<&str>) -> Option<Caller> {
+    /// The caller whose token's hash passes a test.
+    pub fn find(&self, is_wanted: impl Fn(&blake3::Hash) -> bool) -> Option<Caller> {
+        let known = self.known.read().unwrap_or_else(PoisonError::into_inner);
+        known.as_ref()?.iter().find(|(hash, _)| is_wanted(hash)).map(|(_, caller)| caller.clone())
+    }
+
+    pub fn identify(&self, token: Option<&str>) -> Option<Caller> {
         match &*self.known.read().unwrap_or_else(PoisonError::into_inner) {
             None => Some(Caller::SOLE_USER),
             Some(known) => known.get(&blake3::hash(token?.as_bytes())).cloned(),

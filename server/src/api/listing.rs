@@ -46,6 +46,14 @@ fn is_wanted(job: &Job, filter: &ListJobsRequest) -> bool {
 }
 
 impl Api {
+    /// The ids of the jobs that read a job's results, newest first.
+    pub async fn dependents(&self, id: &str) -> Result<Vec<String>, tonic::Status> {
+        let id = self.find(id).await?.id();
+        let jobs = self.node.queue.all_jobs().await.map_err(Refusal::from)?;
+        let dependents = jobs.values().rev().filter(|job| job.submission.builds_on.contains(&id));
+        Ok(dependents.map(|job| job.id().to_string()).collect())
+    }
+
     pub(super) async fn list(&self, caller: &Caller, request: ListJobsRequest) -> Result<ListJobsResponse, Refusal> {
         let size = if request.page_size == 0 { DEFAULT_PAGE } else { request.page_size.min(LONGEST_PAGE) } as usize;
         let before = Some(&request.page_token).filter(|token| !token.is_empty()).map(|token| token.parse()).transpose();

@@ -51,8 +51,9 @@ const PING_INTERVAL: Duration = Duration::from_secs(30);
 /// How long the last replies get to reach their clients. A client that stays connected in silence delays no more.
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
+/// The services. Their handlers expect a [`Caller`](access::Caller) among each request's extensions.
 #[derive(Clone)]
-struct Api {
+pub struct Api {
     node: Node,
     options: Arc<config::Api>,
     inbox: Option<Inbox>,
@@ -106,8 +107,8 @@ impl Api {
     }
 }
 
-/// Serves until the node stops and its calls have ended, or the drain is over.
-pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::Result<impl Future<Output = ()>> {
+/// Serves, as a part of the node, until that stops and its calls have ended, or the drain is over.
+pub async fn start(node: Node, setup: Setup, listener: TcpListener) -> anyhow::Result<Api> {
     let Setup { options, inbox, private, tokens, server, .. } = setup;
     let (health, health_service) = tonic_health::server::health_reporter();
     let streams = Arc::new(Semaphore::new(options.max_streams as usize));
@@ -116,7 +117,7 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
         options: options.into(),
         inbox,
         private,
-        tokens: tokens.into(),
+        tokens,
         health,
         is_serving: Arc::default(),
         firing: Arc::default(),
@@ -146,7 +147,8 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
         .max_concurrent_streams(CALLS_A_CONNECTION)
         .http2_keepalive_interval(Some(PING_INTERVAL))
         .add_routes(gated.into());
-    Ok(async move {
+    let started = api.clone();
+    started.node.parts.spawn(async move {
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
         let drained = async {
             node.stopping.run_until_cancelled(api.keep_up()).await;
@@ -162,5 +164,6 @@ pub async fn serve(node: Node, setup: Setup, listener: TcpListener) -> anyhow::R
             () = drained => {}
         }
         node.stopping.cancel();
-    })
+    });
+    Ok(started)
 }

@@ -1,8 +1,9 @@
 //! The API's configuration, checked before any port is bound.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig};
 
 use crate::access::Tokens;
@@ -14,28 +15,14 @@ pub struct Setup {
     pub(super) options: config::Api,
     pub(super) inbox: Option<Inbox>,
     pub(super) private: bool,
-    pub(super) tokens: Tokens,
+    pub tokens: Arc<Tokens>,
     pub(super) server: Server,
 }
 
 impl Setup {
     pub async fn new(serve: &config::Serve) -> anyhow::Result<Setup> {
         let options = serve.api.clone();
-        let addresses = tokio::net::lookup_host(&serve.listen)
-            .await
-            .with_context(|| format!("--listen {} is not HOST:PORT", serve.listen))?;
-        let addresses: Vec<SocketAddr> = addresses.collect();
-        if !addresses.iter().all(|address| address.ip().to_canonical().is_loopback()) {
-            match (&options.tokens, &options.tls_cert) {
-                (None, _) if !options.insecure => bail!(
-                    "{} is beyond loopback, where anyone could read personal data; give --tokens (see `residex-server token`), or --insecure",
-                    serve.listen
-                ),
-                (None, _) => tracing::warn!("--insecure: anyone who can reach this port can read personal data"),
-                (Some(_), None) => tracing::info!("without --tls-cert, tokens and data cross the network in the clear"),
-                (Some(_), Some(_)) => {}
-            }
-        }
+        let addresses = options.resolve("--listen", &serve.listen).await?;
         let tokens = match serve.private {
             true => Tokens::only(
                 std::io::stdin()
@@ -58,6 +45,6 @@ impl Setup {
         }
         let inbox =
             options.inbox.as_deref().map(|inbox| Inbox::open(inbox, serve.node.s3_endpoint.as_deref())).transpose()?;
-        Ok(Setup { addresses, options, inbox, private: serve.private, tokens, server })
+        Ok(Setup { addresses, options, inbox, private: serve.private, tokens: tokens.into(), server })
     }
 }

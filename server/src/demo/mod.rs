@@ -19,6 +19,7 @@ use residex_tables::page::grouped;
 
 const PERSONS: u64 = 150_000;
 const YEARS: i32 = 3;
+const ANY_PORT: &str = "127.0.0.1:0";
 
 #[derive(Args)]
 #[group(id = "demo")]
@@ -26,13 +27,21 @@ pub struct Options {
     /// Keep the register and every job's results in this new or empty folder
     #[arg(long, env = "RESIDEX_OUT", value_name = "DIR")]
     out: Option<PathBuf>,
+
+    /// Leave the web console open on the demo's jobs, until Ctrl-C
+    #[arg(long, env = "RESIDEX_SERVE")]
+    serve: bool,
+
+    /// Where the console listens, on loopback [default: a free port]
+    #[arg(long, value_name = "ADDRESS", requires = "serve")]
+    web_listen: Option<String>,
 }
 
 /// The server's defaults, whatever the environment says: the demo must never reach a real Redis or store.
 fn private_server(data: &Path) -> anyhow::Result<config::Serve> {
     let flags = config::Serve::augment_args(Command::new("serve")).mut_args(|flag| flag.env(None));
     let matches = flags.try_get_matches_from(["serve"])?;
-    Ok(config::Serve { listen: "127.0.0.1:0".into(), data: data.into(), ..config::Serve::from_arg_matches(&matches)? })
+    Ok(config::Serve { listen: ANY_PORT.into(), data: data.into(), ..config::Serve::from_arg_matches(&matches)? })
 }
 
 pub async fn run(options: Options) -> anyhow::Result<()> {
@@ -49,17 +58,29 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         rough: false,
     })?;
 
-    let (node, address) = process::listen(&private_server(&scratch.path().join("server"))?).await?;
+    let web_listen = options.serve.then(|| options.web_listen.unwrap_or_else(|| ANY_PORT.into()));
+    let server = config::Serve { web_listen, ..private_server(&scratch.path().join("server"))? };
+    let process::Listening { node, address, console_url } = process::listen(&server).await?;
+    console_url.iter().for_each(|url| println!("Watch its jobs at {url}"));
     let tour = async {
-        let demo = Demo { client: Client::connect(&format!("http://{address}")).await?, register, out };
-        demo.tour(&truths).await
+        let client = Client::connect(&format!("http://{address}")).await?;
+        Demo { client, register, out, prefix: "" }.tour(&truths).await
     };
-    let toured = tour.await;
-    node.stop().await;
-    toured?;
+    if let Err(error) = tour.await {
+        node.stop().await;
+        return Err(error);
+    }
     match options.out {
         Some(out) => println!("\nThe register and the results are in {}. Each job has a report.html.", out.display()),
         None => println!("\nTo keep the register, the results and their reports, add --out DIR."),
+    }
+    match console_url {
+        Some(url) => {
+            let ready =
+                format!("The console stays open until Ctrl-C.\nlistening on http://{address}\nconsole on {url}");
+            process::run_until(process::asked_to_stop()?, node, &ready).await;
+        }
+        None => node.stop().await,
     }
     Ok(())
 }

@@ -30,7 +30,7 @@ impl Demo {
 
     pub async fn revision(&self) -> anyhow::Result<()> {
         let out = self.out.join("rough");
-        let demo = Demo { client: self.client.clone(), register: out.join("register"), out };
+        let demo = Demo { client: self.client.clone(), register: out.join("register"), out, prefix: "rough-" };
         let options = synth::Options {
             folder: demo.register.clone(),
             persons: PERSONS,

@@ -12,6 +12,8 @@ pub struct Demo {
     pub client: Client,
     pub register: PathBuf,
     pub out: PathBuf,
+    /// What its jobs' names start with.
+    pub prefix: &'static str,
 }
 
 impl Demo {
@@ -19,10 +21,11 @@ impl Demo {
         Ok(Some(InputFile { name: name.into(), ..self.client.upload(&self.register.join(name)).await? }))
     }
 
-    /// Runs a job to its end, and saves its results.
+    /// Runs a job to its end, and saves its results. The one for `2016/index` takes the name `index-2016`.
     pub async fn job(&self, folder: &str, kind: Kind) -> anyhow::Result<(String, v1::Outcome)> {
         let spec = v1::JobSpec { kind: Some(kind), ..v1::JobSpec::default() };
-        let job = self.client.submit(v1::SubmitJobRequest { spec: Some(spec), ..Default::default() }).await?;
+        let name = format!("{}{}", self.prefix, Vec::from_iter(folder.rsplit('/')).join("-"));
+        let job = self.client.submit(v1::SubmitJobRequest { spec: Some(spec), name, ..Default::default() }).await?;
         let job = self.client.watch(&job.id, |_| {}).await?;
         let Some(outcome) = job.outcome.clone() else {
             bail!("{folder} failed: {}", job.failure.unwrap_or_default().message)

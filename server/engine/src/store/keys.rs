@@ -28,6 +28,7 @@ pub const PROTECTIONS: &str = "protections";
 pub const SCHEDULES: &str = "schedules";
 pub const DELETED: &str = "deleted";
 pub const IDENTITY: &str = "identity";
+pub const CONSOLE_SECRET: &str = "console-secret";
 pub const PROTECT_SECRET: &str = "protect-secret";
 
 pub fn name(name: &str) -> String {

@@ -72,13 +72,23 @@ impl Store {
         .await
     }
 
-    /// The secret of processes that were given none. The first to ask chooses it.
+    /// The secret of processes that were given none.
     pub async fn protect_secret(&self) -> Result<String, StoreError> {
+        self.secret(keys::PROTECT_SECRET).await
+    }
+
+    /// What every API process signs the console's cookies with.
+    pub async fn console_secret(&self) -> Result<String, StoreError> {
+        self.secret(keys::CONSOLE_SECRET).await
+    }
+
+    /// The first to ask chooses it.
+    async fn secret(&self, key: &str) -> Result<String, StoreError> {
         let mut random = [0; 32];
         getrandom::fill(&mut random).map_err(|error| StoreError::Unavailable(format!("no random bytes: {error}")))?;
         let chosen = Encoding::Json.seal(&blake3::Hash::from_bytes(random).to_string())?;
-        self.put_if_absent(keys::PROTECT_SECRET, chosen).await?;
-        self.load(keys::PROTECT_SECRET).await
+        self.put_if_absent(key, chosen).await?;
+        self.load(key).await
     }
 
     async fn put_if_absent(&self, key: &str, bytes: Vec<u8>) -> Result<(), StoreError> {

@@ -10,6 +10,8 @@ pub use plot::{Mark, Plot};
 pub use pyramid::pyramid;
 pub use rows::{Dot, Rows};
 
+/// The style sheet of reports, which their charts need wherever they are shown.
+pub const STYLE: &str = include_str!("style.css");
 /// The width of every chart in its own units, which a phone shows at nearly full size.
 const WIDTH: f64 = 440.0;
 const NOT_FOR_RELEASE_IN_PRINT: &str = r#"@page { @top-center { content: "Not for release"; font: 8pt sans-serif; } }"#;
@@ -86,7 +88,7 @@ impl Report {
                     meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
                     title { (self.title) }
                     style {
-                        (PreEscaped(include_str!("style.css")))
+                        (PreEscaped(STYLE))
                         @if !context.is_for_release { (PreEscaped(NOT_FOR_RELEASE_IN_PRINT)) }
                     }
                 }

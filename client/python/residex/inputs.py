@@ -1,0 +1,103 @@
+"""One job's files, frames and earlier jobs. Every file is found and hashed before anything is sent."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from . import frames, reading
+from .connection import FilePath
+from .options import Options, refuse_unknown
+from .uploads import Upload
+from .v1.files_pb2 import FileOrJob, InputFile
+from .v1.population_pb2 import SignsFile
+from .values import HasReference, reference
+
+Source = FilePath | frames.Frame
+Sources = Source | Iterable[Source]
+# A mapping names the sign of each list of ids.
+Signs = Sources | Mapping[str, Source]
+
+JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}(@\d{4})?")
+TAKE_JOBS = ("previous", "model")
+
+
+def is_job(value: object) -> bool:
+    if not isinstance(value, str):
+        return not frames.is_frame(value) and isinstance(value, HasReference)
+    return value.startswith(("job:", "name:", "step:")) or bool(JOB_ID.fullmatch(value) and not Path(value).exists())
+
+
+def listed(sources: Any) -> list[Any]:
+    is_one = isinstance(sources, str | os.PathLike) or frames.is_frame(sources) or not isinstance(sources, Iterable)
+    return [sources] if is_one else list(sources)
+
+
+def named_signs(signs: Signs) -> list[tuple[str, Any]]:
+    """NAME=FILE names a register's sign, unless a file has that very name."""
+    if isinstance(signs, Mapping):
+        return list(signs.items())
+    found = [(source, isinstance(source, str) and re.fullmatch(r"([^/:=]*)=(.*)", source)) for source in listed(signs)]
+    return [(named[1], named[2]) if named and not Path(source).exists() else ("", source) for source, named in found]
+
+
+class Inputs:
+    def __init__(self, folder: Path, options: Options, **tables: Any) -> None:
+        """Paths are relative to `folder`. `tables` has each keyword that can give a file."""
+        refuse_unknown(options, Options.__optional_keys__)
+        self.folder = folder
+        self.uploads: list[Upload] = []
+        self.jobs = {table: reference(tables[table]) for table in TAKE_JOBS if is_job(tables.get(table))}
+        self.sign_names: list[str] = []
+        self.files: list[tuple[str, InputFile]] = []
+        for table, given in tables.items():
+            if given is None or table in self.jobs:
+                continue
+            named = named_signs(given) if table == "signs" else [("", source) for source in listed(given)]
+            if table == "signs":
+                self.sign_names = [sign for sign, _ in named]
+            for number, (sign, source) in enumerate(named, 1):
+                label = sign or (f"{table} {number}" if len(named) > 1 else table)
+                self.files.append((table, self.prepare(table, label, source, sign)))
+        reading.apply(options, self.files)
+
+    def prepare(self, table: str, label: str, source: Any, sign: str) -> InputFile:
+        if isinstance(source, str) and source.startswith("inbox:"):
+            return InputFile(inbox_path=source.removeprefix("inbox:"), name=source)
+        if frames.is_frame(source):
+            frame = frames.as_table(source)
+            if table == "signs" and not sign and len(frame.columns) == 1:
+                raise ValueError("a frame of ids alone needs the name of its sign, as in signs={'work': frame}")
+            upload = Upload(f"{label} (data frame)", frames.as_parquet(frame))
+        elif isinstance(source, str | os.PathLike):
+            upload = self.local_file(table, self.folder / Path(source).expanduser())
+        else:
+            raise TypeError(f"{table} must be a path or a data frame, and not {type(source).__name__}")
+        self.uploads.append(upload)
+        return InputFile(hash=upload.hash, name=upload.name)
+
+    @staticmethod
+    def local_file(table: str, path: Path) -> Upload:
+        if re.search(r"\{year([+-]\d+)?\}", str(path)):
+            raise ValueError(f"{table} differs by year, so in a schedule it must be an inbox: path")
+        if not path.exists():
+            hints = {"weights": "; the kinds are log-ratio, ratio and simple"}
+            hints |= dict.fromkeys(TAKE_JOBS, f"; if it is a job's name, write 'name:{path.name}'")
+            raise FileNotFoundError(f"{table}: there is no file {path}{'' if path.suffix else hints.get(table, '')}")
+        return Upload(str(path), path)
+
+    def all(self, table: str) -> list[InputFile]:
+        return [file for own, file in self.files if own == table]
+
+    def file(self, table: str) -> InputFile | None:
+        files = self.all(table)
+        if len(files) > 1:
+            raise ValueError(f"{table} takes one file or frame, and has {len(files)}")
+        return files[0] if files else None
+
+    def file_or_job(self, table: str) -> FileOrJob:
+        return FileOrJob(job=self.jobs[table]) if table in self.jobs else FileOrJob(file=self.file(table))
+
+    def signs(self) -> list[SignsFile]:
+        return [SignsFile(file=file, sign=sign) for file, sign in zip(self.all("signs"), self.sign_names, strict=True)]
