@@ -13,13 +13,9 @@ function tell(text) {
 function swap(fresh) {
   if (fresh.innerHTML === shown) return;
   shown = fresh.innerHTML;
-  const focusable = () => [...live.querySelectorAll("a, summary, [tabindex]")];
-  const identity = (element) => element.getAttribute("href") ?? element.getAttribute("aria-label");
-  const focused = live.contains(document.activeElement) ? identity(document.activeElement) : null;
-  const scrolled = [...live.querySelectorAll(".wide")].map((table) => table.scrollLeft);
+  const focused = live.contains(document.activeElement) ? document.activeElement.href : null;
   live.replaceChildren(...fresh.childNodes);
-  live.querySelectorAll(".wide").forEach((table, at) => (table.scrollLeft = scrolled[at] ?? 0));
-  if (focused) focusable().find((element) => identity(element) === focused)?.focus({ preventScroll: true });
+  [...live.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
 }
 
 // Gives the seconds until the next time, or nothing once the page is final.

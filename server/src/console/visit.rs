@@ -29,8 +29,8 @@ impl Form {
     }
 }
 
-/// A result table that a page shows: for each row, its cells by their columns.
-pub type Rows = Vec<BTreeMap<String, String>>;
+/// One row of a result table: its cells, by their columns.
+pub type Row = BTreeMap<String, String>;
 
 #[derive(Clone)]
 pub struct Visit {
@@ -95,10 +95,10 @@ impl Visit {
     }
 
     /// For a small table.
-    pub async fn table(&self, job: &str, name: &str) -> Result<Rows, Status> {
+    pub async fn table(&self, job: &str, name: &str) -> Result<Vec<Row>, Status> {
         let text = self.download(job, name).await?.map_ok(Vec::from).try_concat().await?;
         let mut table = csv::Reader::from_reader(&text[..]);
-        let rows: Result<Rows, _> = table.deserialize().collect();
+        let rows: Result<Vec<Row>, _> = table.deserialize().collect();
         rows.map_err(|_| Status::data_loss(format!("{name} is not a table")))
     }
 }

@@ -9,7 +9,7 @@ use tonic::{Code, Status};
 
 use super::parts::{self, link, list, text};
 use crate::console::frame::Page;
-use crate::console::visit::{Rows, Visit};
+use crate::console::visit::{Row, Visit};
 
 const REFRESH_SECONDS: u32 = 1;
 const MOST_RELATIVES: usize = 100;
@@ -65,11 +65,12 @@ fn failure(failure: &Failure) -> Markup {
 }
 
 /// Those that are not `passed` or `skipped` stand first, and in the open.
-fn checks(rows: &Rows) -> Markup {
+fn checks(rows: &[Row]) -> Markup {
     let (quiet, raised): (Vec<_>, Vec<_>) = rows
         .iter()
         .partition(|row| row.get("outcome").is_some_and(|outcome| ["passed", "skipped"].contains(&&**outcome)));
-    let table = |rows: &[&std::collections::BTreeMap<String, String>]| {
+    let skipped = quiet.iter().filter(|row| row.get("outcome").is_some_and(|outcome| outcome == "skipped")).count();
+    let table = |rows: &[&Row]| {
         let columns = ["check", "outcome", "file", "observed", "expected"];
         let cells = rows.iter().map(|row| columns.map(|column| text(row.get(column).map_or("", String::as_str))));
         list(["Check", "Outcome", "File", "Observed", "Expected"], cells)
@@ -77,7 +78,7 @@ fn checks(rows: &Rows) -> Markup {
     html! {
         h2 { "Checks of the delivery" }
         @if !raised.is_empty() { (table(&raised)) }
-        details { summary { (quiet.len()) " passed or were skipped" } (table(&quiet)) }
+        details { summary { (quiet.len() - skipped) " passed, and " (skipped) " skipped" } (table(&quiet)) }
     }
 }
 
@@ -92,15 +93,17 @@ fn report(outcome: &Outcome) -> Option<&ResultFile> {
 }
 
 fn results(job: &Job, outcome: &Outcome) -> Markup {
+    let mut files: Vec<&ResultFile> = outcome.files.iter().collect();
+    files.sort_by_key(|file| (file.person_level, file.for_release, &file.name));
     html! {
         @if !outcome.warnings.is_empty() {
             section.warnings { h2 { "Warnings" } ul { @for warning in &outcome.warnings { li { (warning) } } } }
         }
-        @if !outcome.summary.is_empty() { h2 { "Summary" } pre tabindex="0" { (outcome.summary.join("\n")) } }
+        @if !outcome.summary.is_empty() { h2 { "Summary" } pre { (outcome.summary.join("\n")) } }
         h2 { "Downloads" }
         @if outcome.files.is_empty() { p { "This job has nothing for release." } }
         ul.links.files {
-            @for file in &outcome.files {
+            @for file in files {
                 li {
                     a href=(address(job, file)) { (file.name) } " " span.note.figure { (parts::size(file.size)) }
                     @if file.person_level { " " span.state.caution { "personal data, for admins" } }
@@ -137,8 +140,7 @@ async fn page(visit: &Visit, job: &str) -> Result<Page, Status> {
     let checked = if has_checks { Some(visit.table(&job.id, "checks.csv").await) } else { None };
     let dependents = if outcome.is_some() { visit.api.dependents(&job.id).await? } else { Vec::new() };
     let report = outcome.and_then(report).map(|file| address(&job, file));
-    let steps = job.steps.iter().map(|step| [link(&step.job, &step.label), parts::state(step.state())]);
-    let stages = job.stages.iter().map(|stage| [text(&stage.stage), parts::duration(stage.duration)]);
+    let stages = job.stages.iter().map(|stage| (stage.stage.as_str(), parts::duration(stage.duration)));
     let body = html! {
         p { (parts::standing(&job)) @if let Some(report) = &report { " " a href=(report) { "Open the report" } } }
         (overview(&job))
@@ -150,10 +152,13 @@ async fn page(visit: &Visit, job: &str) -> Result<Page, Status> {
             Some(Err(refusal)) => p.notice { "Its checks cannot be read: " (refusal.message()) },
             None => {},
         }
-        @if !job.steps.is_empty() { h2 { "Steps" } (list(["Step", "State"], steps)) }
+        @if !job.steps.is_empty() {
+            h2 { "Steps" }
+            ul.links { @for step in &job.steps { li { (link(&step.job, &step.label)) " " (parts::state(step.state())) } } }
+        }
         (relatives(visit, "It builds on", &job.builds_on).await?)
         (relatives(visit, "What builds on it", &dependents).await?)
-        @if !job.stages.is_empty() { h2 { "Stages" } (list(["Stage", "Took"], stages)) }
+        @if !job.stages.is_empty() { h2 { "Stages" } (parts::facts(stages)) }
         @if let Some(report) = &report { h2 { "Report" } iframe src=(report) title="Report" loading="lazy" {} }
     };
     let is_live = matches!(job.state(), JobState::Queued | JobState::Running);

@@ -50,6 +50,10 @@ async fn gather<'a>(visit: &Visit, jobs: &'a [Job]) -> Result<BTreeMap<String, V
     Ok(series)
 }
 
+fn has_flows(years: &[Year]) -> bool {
+    years.iter().any(|year| year.flows[0].is_some())
+}
+
 fn charts(years: &[Year]) -> Markup {
     let population = years.iter().filter_map(|year| Some((f64::from(year.year), year.population?)));
     let residents =
@@ -59,7 +63,7 @@ fn charts(years: &[Year]) -> Markup {
         let points = years.iter().filter_map(|year| Some((f64::from(year.year - 1), year.flows[at]?)));
         flows = flows.with(name, ink, Mark::Line, points);
     }
-    html! { .parts { (residents.draw()) @if years.iter().any(|year| year.flows[0].is_some()) { (flows.draw()) } } }
+    html! { .parts { (residents.draw()) @if has_flows(years) { (flows.draw()) } } }
 }
 
 fn row(year: &Year) -> [Markup; 7] {
@@ -85,7 +89,12 @@ async fn page(visit: &Visit) -> Result<Page, Status> {
         @for (name, years) in &series {
             h2 { (name) }
             @if years.len() > 1 { (charts(years)) }
-            (parts::list(columns, years.iter().map(row)))
+            @if has_flows(years) {
+                (parts::list(columns, years.iter().map(row)))
+            } @else {
+                (parts::list(["1 January", "Residents", "Run"], years.iter().map(row).map(|[year, residents, .., run]| [year, residents, run])))
+                p.note { "The last year of a revision is provisional." }
+            }
         }
         @if !found.next_page_token.is_empty() { p.note { "Only the newest " (grouped(MOST_NAMES)) " named jobs are looked at." } }
     };
