@@ -108,7 +108,10 @@ SAME_AS_FLAGS = [
     ("evaluate", {"run": "name:run", "truth": ANY}),
     ("tabulate", {"run": "name:run", "count": "moves", "by": ["sex", "to_place"], "recode": ANY} | LIMITS),
     ("compare", {"run": "name:run", "with": "name:run"}),
-    ("revise", {"from": ["name:run"] * 3, "migration": "name:migration", "with_persons": "csv"}),
+    (
+        "revise",
+        {"from": ["name:run"] * 3, "migration": "name:migration", "with_persons": "csv", "baseline_kind": "run"},
+    ),
     ("life_tables", {"from": "name:run", "by": "nuts3", "undercount": 0.02, "smooth": True, "protect": True}),
     (
         "life_tables",

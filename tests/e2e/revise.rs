@@ -192,6 +192,49 @@ fn results_follow_persons_through_id_changes_and_do_not_depend_on_shards() {
 }
 
 #[test]
+fn persons_whom_the_office_rules_out_take_nobody_with_them() {
+    let cluster = Cluster::embedded();
+    cluster.synth("--persons 4000 --years 4 --rough");
+    let plain = chain(&cluster, "plain", 2019, |_, run| run);
+    let residents = cluster.table("synth/2019/truth.csv").filter("resident=1").rows;
+    let ruled_out: Vec<&str> = residents[..160].iter().map(|row| row.text("person_id")).collect();
+    for (year, ids) in (2016..).zip(ruled_out.chunks(40)) {
+        let name = format!("synth/{year}/overrides.csv");
+        let given = cluster.read(&name);
+        let others = given.lines().filter(|row| !ids.iter().any(|id| row.starts_with(id))).map(String::from);
+        let rows: Vec<String> = others.chain(ids.iter().map(|id| format!("{id},non_resident"))).collect();
+        cluster.write(&name, rows.join("\n"));
+    }
+    let others_in = |runs: String| {
+        cluster.job(&format!("revise --from {runs} --with-persons csv --out out"));
+        let residents = cluster.table("out/2019/persons.csv").filter("status=resident").rows;
+        residents.iter().filter(|row| !ruled_out.contains(&row.text("person_id"))).count() as f64
+    };
+    assert_close(others_in(chain(&cluster, "ruled", 2019, |_, run| run)), others_in(plain), 10.0);
+}
+
+#[test]
+fn the_kind_of_baseline_can_be_stated_and_a_year_has_only_its_own_runs_warnings() {
+    let cluster = Cluster::embedded();
+    cluster.synth("--persons 2000 --years 3 --rough");
+    let runs = chain(&cluster, "r", 2018, |_, run| run);
+    let revised = |flags: &str| {
+        let job = cluster.ok(&format!("revise --from {runs} {flags} --name revised --replace --out out"));
+        assert_warns(&job, "before revision, the run for 2016: ");
+        (
+            cluster.read("out/manifest.json"),
+            cluster.table("out/series.csv").one("year=2016").number("revised_population"),
+        )
+    };
+    let [seeming, stated] = ["", "--baseline-kind register"].map(revised);
+    assert!(seeming.0.contains(r#""baseline": "census""#) && stated.0.contains(r#""baseline": "register""#));
+    assert!(stated.1 < seeming.1);
+    let warnings =
+        |year| cluster.ok(&format!("tabulate --run name:revised@{year} --count births"))["warnings"].to_string();
+    assert!(warnings(2016).contains("the run for 2016") && !warnings(2017).contains("the run for 2016"));
+}
+
+#[test]
 fn runs_that_are_too_few_or_no_chain_are_refused() {
     let cluster = Cluster::embedded();
     cluster.synth("--persons 2000 --years 4");
@@ -257,6 +300,15 @@ fn a_survey_with_weights_gives_the_true_population_and_its_interval() {
     );
     assert_warns(&cluster.ok(&evaluate), "2 persons have no weight of 1 or more");
     assert!(!cluster.path("out/estimate.csv").exists());
+    let [resident, stranger] = [inside[0].text("person_id"), "stranger"];
+    cluster.write("survey.csv", format!("person_id,resident,weight\n{resident},1,600\n{stranger},1,10\n"));
+    let of_households = cluster.ok(&evaluate);
+    assert_warns(&of_households, "has only residents");
+    assert_warns(&of_households, "leaves out those whom 1 residents");
+    cluster.write("survey.csv", format!("person_id;resident;design_weight\n{rows}"));
+    assert_warns(&cluster.ok(&evaluate), "give --column weight=design_weight");
+    cluster.job(&format!("{evaluate} --column weight=design_weight"));
+    assert!(cluster.path("out/estimate.csv").exists());
     cluster.write("survey.csv", "person_id,weight\n1,5\n");
     cluster.fails(&evaluate, &["column resident"]);
 }

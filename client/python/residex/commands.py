@@ -28,7 +28,7 @@ from .v1.population_pb2 import (
     Ties,
     WeightsEstimator,
 )
-from .v1.revision_pb2 import Revise
+from .v1.revision_pb2 import BaselineKind, Revise
 from .v1.tables_pb2 import Compare, Count, Tabulate
 from .values import JobReference, JobReferences, Words, Years, choice, only_for, reference, references, words
 
@@ -233,12 +233,17 @@ class Commands(ABC, Generic[Result]):
         *,
         from_: JobReferences,
         migration: JobReferences = (),
+        baseline_kind: Literal["census", "run", "register"] | None = None,
         with_persons: Format | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """Revises a series of runs, by reading each person's whole history. `Job.at` gives one year's run."""
-        persons = choice("with_persons", PersonsFormat, with_persons)
-        job = Revise(runs=references(from_), migrations=references(migration), with_persons=persons)
+        job = Revise(
+            runs=references(from_),
+            migrations=references(migration),
+            baseline_kind=choice("baseline_kind", BaselineKind, baseline_kind),
+            with_persons=choice("with_persons", PersonsFormat, with_persons),
+        )
         return self._finish(JobSpec(revise=job), Inputs(self._folder, options), options)
 
     def fit(

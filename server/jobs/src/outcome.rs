@@ -111,7 +111,14 @@ impl Outcome {
     }
 }
 
-/// An earlier job's product, and its warnings.
+const BEFORE_REVISION: &str = "before revision, the run for ";
+
+/// A run's warning, as a revision passes it on.
+pub(crate) fn before_revision(year: i32, warning: String) -> String {
+    if warning.starts_with(BEFORE_REVISION) { warning } else { format!("{BEFORE_REVISION}{year}: {warning}") }
+}
+
+/// An earlier job's product, and its warnings. One year of a revision lacks those of the other years' runs.
 pub struct Earlier<P> {
     pub product: P,
     pub warnings: Vec<String>,
@@ -121,6 +128,11 @@ impl<P: Product> Earlier<P> {
     /// `flag` is the parameter that named the job.
     pub fn load(attempt: &Attempt, flag: &str, reference: &str) -> Result<Earlier<P>, Stop> {
         let (outcome, key) = Outcome::with_product(attempt, flag, reference, P::NAME, P::MADE_BY)?;
-        Ok(Earlier { product: P::load(&attempt.store, &key)?, warnings: outcome.warnings })
+        let mut warnings = outcome.warnings;
+        if let (_, Some(year)) = split_year(reference) {
+            let is_own = |rest: &str| rest.starts_with(&year.to_string());
+            warnings.retain(|warning| warning.strip_prefix(BEFORE_REVISION).is_none_or(is_own));
+        }
+        Ok(Earlier { product: P::load(&attempt.store, &key)?, warnings })
     }
 }

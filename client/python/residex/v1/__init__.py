@@ -1,1 +1,1 @@
-"""The messages and services of the API, as `generate` writes them."""
+"""The messages and services of the API, as the generator writes them."""

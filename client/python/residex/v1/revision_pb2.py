@@ -26,7 +26,7 @@ from residex.v1 import options_pb2 as residex_dot_v1_dot_options__pb2
 from residex.v1 import population_pb2 as residex_dot_v1_dot_population__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19residex/v1/revision.proto\x12\nresidex.v1\x1a\x18residex/v1/options.proto\x1a\x1bresidex/v1/population.proto\"t\n\x06Revise\x12\x16\n\x04runs\x18\x01 \x03(\tB\x08\x9a\xb8\x18\x04\x66rom\x12/\n\x0cwith_persons\x18\x02 \x01(\x0e\x32\x19.residex.v1.PersonsFormat\x12!\n\nmigrations\x18\x03 \x03(\tB\r\x9a\xb8\x18\tmigrationb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19residex/v1/revision.proto\x12\nresidex.v1\x1a\x18residex/v1/options.proto\x1a\x1bresidex/v1/population.proto\"\xa5\x01\n\x06Revise\x12\x16\n\x04runs\x18\x01 \x03(\tB\x08\x9a\xb8\x18\x04\x66rom\x12/\n\x0cwith_persons\x18\x02 \x01(\x0e\x32\x19.residex.v1.PersonsFormat\x12!\n\nmigrations\x18\x03 \x03(\tB\r\x9a\xb8\x18\tmigration\x12/\n\rbaseline_kind\x18\x04 \x01(\x0e\x32\x18.residex.v1.BaselineKind*z\n\x0c\x42\x61selineKind\x12\x1d\n\x19\x42\x41SELINE_KIND_UNSPECIFIED\x10\x00\x12\x18\n\x14\x42\x41SELINE_KIND_CENSUS\x10\x01\x12\x15\n\x11\x42\x41SELINE_KIND_RUN\x10\x02\x12\x1a\n\x16\x42\x41SELINE_KIND_REGISTER\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,6 +37,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REVISE'].fields_by_name['runs']._serialized_options = b'\232\270\030\004from'
   _globals['_REVISE'].fields_by_name['migrations']._loaded_options = None
   _globals['_REVISE'].fields_by_name['migrations']._serialized_options = b'\232\270\030\tmigration'
-  _globals['_REVISE']._serialized_start=96
-  _globals['_REVISE']._serialized_end=212
+  _globals['_BASELINEKIND']._serialized_start=264
+  _globals['_BASELINEKIND']._serialized_end=386
+  _globals['_REVISE']._serialized_start=97
+  _globals['_REVISE']._serialized_end=262
 # @@protoc_insertion_point(module_scope)

@@ -44,7 +44,7 @@ impl Baseline {
 /// What the first run's persons show of their baseline. Those of any split of them merge to the same whole.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct BaselineCounts {
-    /// At the end of the first year, and not by an event in it.
+    /// At the start of the first year.
     registered: u64,
     /// Those of them who were not counted at its start.
     left_out: u64,
@@ -53,9 +53,14 @@ pub struct BaselineCounts {
 }
 
 impl BaselineCounts {
+    /// A census may list only residents. The registered whom it lacks then show no sign, unlike those who have arrived.
     #[inline]
-    pub fn count(&mut self, person: &Person) {
-        if person.facts.has(Facts::REGISTERED_AT_END) && person.reset == Reset::None {
+    pub fn count(&mut self, person: &Person, shows_a_sign: bool) {
+        let was_registered = match person.facts.has(Facts::IN_PREVIOUS) {
+            true => person.facts.has(Facts::REGISTERED_AT_START),
+            false => person.facts.has(Facts::REGISTERED_AT_END) && person.reset == Reset::None && !shows_a_sign,
+        };
+        if was_registered {
             self.registered += 1;
             self.left_out += u64::from(!person.was_resident());
             self.graded += u64::from(![Score::ZERO, Score::ONE].contains(&person.previous_score));
@@ -82,6 +87,18 @@ impl AddAssign for BaselineCounts {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{Date, Sex};
+
+    #[test]
+    fn someone_whom_previous_lacks_was_left_out_only_if_they_show_no_sign() {
+        let mut person = Person::new(Sex::Male, Date::new(1990, 1, 1).unwrap());
+        person.facts.set(Facts::REGISTERED_AT_END, true);
+        let mut counts = BaselineCounts::default();
+        counts.count(&person, true);
+        assert_eq!(counts.left_out, 0);
+        counts.count(&person, false);
+        assert_eq!(counts.left_out, 1);
+    }
 
     #[test]
     fn a_census_leaves_out_some_of_the_registered_and_has_no_scores_between() {

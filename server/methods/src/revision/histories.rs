@@ -44,6 +44,8 @@ impl Step {
     const AWAY: u8 = 1 << 4;
     const LIVED: u8 = 1 << 5;
     const BORN: u8 = 1 << 6;
+    /// The office has ruled the person out, whatever their signs.
+    const RULED_OUT: u8 = 1 << 7;
 
     pub fn of(person: &Person, year: i32) -> Step {
         let is_here = match (person.overridden, person.reset) {
@@ -56,7 +58,16 @@ impl Step {
         };
         let is_newborn = person.facts.has(Facts::BIRTH_EVENT) && !person.facts.has(Facts::IN_PREVIOUS);
         let step = if is_newborn { Step(Step::BORN) } else { Step::at_age(person.age(year)) };
-        is_here.map_or(step, |is_here| step.ending(is_here))
+        match is_here {
+            Some(false) if person.reset != Reset::Emigration => step.ruled_out(),
+            Some(is_here) => step.ending(is_here),
+            None => step,
+        }
+    }
+
+    /// The same year, which an override or a blocked address ends abroad.
+    pub fn ruled_out(self) -> Step {
+        Step(self.ending(false).0 | Step::RULED_OUT)
     }
 
     /// A whole year, of which nothing is known but the signs.
@@ -113,6 +124,18 @@ impl Histories {
     #[inline(always)]
     pub fn persons(&self) -> usize {
         self.starts.len()
+    }
+
+    /// Those to learn from. Someone whom the office has ruled out often shows a resident's signs, and would teach the
+    /// model that such persons leave.
+    pub fn without_ruled_out(mut self) -> Histories {
+        let persons = self.persons();
+        for person in 0..persons {
+            if self.steps[person..].iter().step_by(persons).any(|step| step.0 & Step::RULED_OUT != 0) {
+                self.steps[person..].iter_mut().step_by(persons).for_each(|step| *step = Step::ABSENT);
+            }
+        }
+        self
     }
 
     pub fn only(&self, person: usize) -> Histories {

@@ -167,7 +167,7 @@ fn an_override_beats_a_blocked_address_which_beats_an_arrival() {
     person.reset = Reset::Immigration;
     assert_eq!(Step::of(&person, 2016), at_25.ending(true));
     person.facts.set(Facts::BLOCKED, true);
-    assert_eq!(Step::of(&person, 2016), at_25.ending(false));
+    assert_eq!(Step::of(&person, 2016), at_25.ruled_out());
     person.overridden = Override::Resident;
     assert_eq!(Step::of(&person, 2016), at_25.ending(true));
     person.death = Date::new(2015, 1, 1).unwrap();

@@ -63,6 +63,8 @@ impl Kind for Evaluate {
         let stage = Compare { year: run.year, join };
         let Compared { by_group, joined, survey, persons } =
             driver.fold(&stage, Compared::of_nobody(), Compared::merge)?;
+        let unread_weights =
+            truth.summary.ignored.iter().find(|header| header.to_lowercase().contains("weight")).cloned();
         record_truth(truth, &joined, &mut ledger);
         ledger.check()?;
         let all = sum(&by_group);
@@ -78,6 +80,11 @@ impl Kind for Evaluate {
         summarise(&mut out, &all, joined.unknown_residents);
         if survey != Survey::default() {
             survey::publish(&mut out, &survey, residents, persons)?;
+            survey::warn_of_frame(&mut out, &all, joined.unknown_residents);
+        } else if let Some(header) = unread_weights {
+            out.warn(format!(
+                "the column {header} is not read; to estimate the true population, give --column weight={header}"
+            ));
         }
         report::evaluation(&mut out.report, run.year, &all, &by_group);
         if joined.unknown_residents > 0 {

@@ -1,6 +1,7 @@
 //! What a truth with weights says of the whole population.
 
 use residex_engine::Stop;
+use residex_methods::evaluation::Confusion;
 use residex_methods::survey::Survey;
 use residex_tables::page::grouped;
 use residex_tables::row;
@@ -56,4 +57,19 @@ pub fn publish(out: &mut Publication, survey: &Survey, residents: u64, persons: 
     ));
     out.report.headline(format!("True population ({interval})"), whole(estimate.persons));
     Ok(())
+}
+
+/// A survey of households is no sample of the run's persons: it misses those abroad, and finds some whom the run lacks.
+pub fn warn_of_frame(out: &mut Publication, sample: &Confusion, uncovered_residents: u64) {
+    if sample.only_run + sample.neither == 0 {
+        out.warn(
+            "the sample has only residents, so it cannot show whom the run counts wrongly, and the true population may be lower; draw it from all the run's persons",
+        );
+    }
+    if uncovered_residents > 0 {
+        out.warn(format!(
+            "the true population leaves out those whom {} residents of the sample stand for, since the run does not cover them",
+            grouped(uncovered_residents)
+        ));
+    }
 }

@@ -130,7 +130,7 @@ impl Stage for Expect {
         let mut kernel = Kernel::new(&self.model, Path::fastest());
         let mut counts = Counts::new(&self.model.shape);
         for _ in buckets {
-            kernel.run(&read_histories(&reader.next_bucket()?), &mut counts, |_, _, _| {});
+            kernel.run(&read_histories(&reader.next_bucket()?).without_ruled_out(), &mut counts, |_, _, _| {});
         }
         Ok(counts)
     }

@@ -95,7 +95,10 @@ impl Stage for Gather {
         let mut buckets = year.persons.shards.buckets(shard).map(Bucket::new);
         year.persons.for_each_block(shard, attempt, &[PERSON_ID.name, SIGNS.name], |block| {
             buckets.next().into_iter().for_each(|bucket| rows.add(series, year, bucket, &block));
-            block.persons.iter().filter(|_| at == 0).for_each(|person| baseline.count(person));
+            if at == 0 {
+                let shown = block.signs().any();
+                block.persons.iter().zip(shown).for_each(|(person, shown)| baseline.count(person, shown != 0));
+            }
             Ok(())
         })?;
 

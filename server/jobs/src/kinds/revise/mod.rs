@@ -14,7 +14,7 @@ use boundaries::Judged;
 use chain::Link;
 use join::Joined;
 use residex_engine::{Attempt, Driver, Runner, Stop};
-use residex_methods::revision::ROUNDS;
+use residex_methods::revision::{Baseline, ROUNDS};
 use residex_methods::tally::Balance;
 use residex_proto::v1;
 use residex_tables::write::PersonsFormat;
@@ -25,11 +25,11 @@ use series::Series;
 use super::migration::Targets;
 use crate::kind::Kind;
 use crate::ledger::Ledger;
-use crate::outcome::{Earlier, Outcome, Product};
+use crate::outcome::{Earlier, Outcome, Product, before_revision};
 use crate::population::revision::Revision;
 use crate::population::{self, Counts, Extras, Run};
 use crate::publish::Publication;
-use crate::request::Invalid;
+use crate::request::{Invalid, choice};
 
 residex_engine::stages!(STAGES: gather::Gather, join::Join, estimate::Expect, estimate::Chances, boundaries::Ranks,
     boundaries::Boundaries, settle::Carry, settle::Settle, settle::CountYears);
@@ -43,6 +43,8 @@ pub struct Revise {
     runs: Vec<String>,
     migrations: Vec<String>,
     persons: Option<PersonsFormat>,
+    /// As the user has stated it.
+    baseline: Option<Baseline>,
     shards: u32,
 }
 
@@ -64,7 +66,13 @@ impl Kind for Revise {
             return Err(Invalid::new("from", reason));
         }
         let persons = population::persons_format(job.with_persons)?;
-        Ok(Revise { runs: job.runs.clone(), migrations: job.migrations.clone(), persons, shards })
+        let baseline = match choice("baseline_kind", job.baseline_kind)? {
+            v1::BaselineKind::Unspecified => None,
+            v1::BaselineKind::Census => Some(Baseline::Census),
+            v1::BaselineKind::Run => Some(Baseline::Run),
+            v1::BaselineKind::Register => Some(Baseline::Register),
+        };
+        Ok(Revise { runs: job.runs.clone(), migrations: job.migrations.clone(), persons, baseline, shards })
     }
 
     fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
@@ -72,7 +80,8 @@ impl Kind for Revise {
         let links = chain::follow(attempt, &self.runs)?;
         let estimates = self.migration_estimates(attempt, &links)?;
         let series = driver.checkpoint("series", || Series::read(driver, &links, self.shards))?;
-        let (joined, baseline) = driver.checkpoint("histories", || Joined::of(driver, &series))?;
+        let (joined, seeming_baseline) = driver.checkpoint("histories", || Joined::of(driver, &series))?;
+        let baseline = self.baseline.unwrap_or(seeming_baseline);
         let (estimate, verdicts) =
             driver.checkpoint("estimate", || estimate::estimate(driver, &series, &joined, baseline))?;
         let judged = series.persons().cloned().zip(verdicts).map(|(persons, verdicts)| Judged { persons, verdicts });
@@ -86,7 +95,7 @@ impl Kind for Revise {
         let mut changes = Vec::new();
         for (at, (revised, thresholds)) in revised.into_iter().zip(thresholds).enumerate() {
             let Earlier { product: run, warnings } = Earlier::<Run>::load(attempt, "from", &links[at].run)?;
-            ledger.warnings.extend(warnings.iter().map(|warning| format!("the run for {}: {warning}", run.year)));
+            ledger.warnings.extend(warnings.into_iter().map(|warning| before_revision(run.year, warning)));
             let mut before = Balance::default();
             run.counts.flows.iter().for_each(|group| before += *group);
             let after = counted[at].tally.country();

@@ -32,8 +32,8 @@ impl Change {
 pub fn warnings(changes: &[Change]) -> impl Iterator<Item = String> {
     let unequal = changes.windows(2).filter(|pair| pair[0].after.end != pair[1].after.start).map(|pair| {
         format!(
-            "the revised year {} ends with {} residents, but the next starts with {}, as id changes join persons or birth dates are corrected to later years",
-            pair[0].year - 1,
+            "the revised run for {} ends with {} residents, but the next starts with {}, as id changes join persons or birth dates are corrected to later years",
+            pair[0].year,
             grouped(pair[0].after.end),
             grouped(pair[1].after.start)
         )
@@ -102,10 +102,10 @@ pub fn publish(out: &mut Publication, changes: &[Change], model: &Model, signs: 
         ));
     }
     out.say(match model.baseline {
-        Baseline::Census => "The series starts from a census.",
-        Baseline::Run => "The series starts from an earlier run.",
+        Baseline::Census => "The series is taken to start from a census. If it does not, give --baseline-kind.",
+        Baseline::Run => "The series is taken to start from an earlier run.",
         Baseline::Register => {
-            "The series starts from the register with no census, so its first years are the least sure."
+            "The series is taken to start from the register with no census, so its first years are the least sure."
         }
     });
     if let Some(last) = changes.last() {
