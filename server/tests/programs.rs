@@ -1,18 +1,44 @@
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 use std::fs;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
 use std::path::Path;
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
 
 fn server(folder: &Path, arguments: &str) -> Output {
     Command::new(env!("CARGO_BIN_EXE_residex-server")).args(arguments.split(' ')).current_dir(folder).output().unwrap()
 }
 
+fn first_page(address: &str) -> std::io::Result<String> {
+    let mut connection = TcpStream::connect(address)?;
+    write!(connection, "GET / HTTP/1.0\r\nHost: {address}\r\n\r\n")?;
+    let mut page = String::new();
+    connection.read_to_string(&mut page)?;
+    Ok(page)
+}
+
+/// Gives what the demo printed, and its console's first page.
+fn serve_demo(folder: &Path) -> (String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_residex-server"));
+    command.args(["demo", "--out", "demo", "--serve"]).current_dir(folder).stdout(Stdio::piped());
+    let mut demo = command.spawn().unwrap();
+    let mut lines = BufReader::new(demo.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let mut printed = String::new();
+    let page = lines.find_map(|line| {
+        printed.push_str(&line);
+        line.strip_prefix("console on http://").map(first_page)
+    });
+    Command::new("kill").args(["-INT", &demo.id().to_string()]).status().unwrap();
+    assert!(demo.wait().unwrap().success(), "{printed}");
+    (printed, page.unwrap().unwrap())
+}
+
 #[test]
-fn the_demo_comes_close_to_its_synthetic_truth() {
+fn the_demo_comes_close_to_its_synthetic_truth_and_shows_its_jobs() {
     let folder = tempfile::tempdir().unwrap();
-    let output = server(folder.path(), "demo --out demo");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let (printed, page) = serve_demo(folder.path());
+    assert!(page.contains("succeeded") && page.contains("revise"), "{page}");
     let read = |name: &str| fs::read_to_string(folder.path().join("demo").join(name)).unwrap();
     let truth = read("register/2018/truth.csv").lines().filter(|line| line.ends_with(",1")).count() as f64;
     let estimate: f64 =
@@ -25,9 +51,7 @@ fn the_demo_comes_close_to_its_synthetic_truth() {
     };
     assert!((last(&revised, 2) - last(&truth, 1)).abs() < 0.5 * (last(&revised, 1) - last(&truth, 1)).abs());
     assert!(read("emigration/release/table_protected.csv").starts_with("year,citizenship,persons\n2015,all,"));
-    assert!(
-        String::from_utf8_lossy(&output.stdout).contains("Protected for release: emigration in 2017 by citizenship")
-    );
+    assert!(printed.contains("Protected for release: emigration in 2017 by citizenship"));
 }
 
 #[test]
