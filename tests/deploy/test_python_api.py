@@ -7,12 +7,13 @@ import re
 import shlex
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 import residex
 from conftest import EXAMPLE, REGISTER, REPOSITORY, run
 from residex.options import Options
-from residex.plans import KINDS, Drafts
+from residex.plans import KINDS, Drafts, filled
 from residex.v1 import files_pb2, jobs_pb2, schedules_pb2, status_pb2
 
 PACKAGE = REPOSITORY / "client/python"
@@ -148,6 +149,8 @@ def test_the_same_keywords_and_flags_give_the_same_job(service):
         ("recalculate", EXAMPLE | {"events": [ANY, ANY]}, "events takes one file or frame"),
         ("recalculate", EXAMPLE | {"encoding": "truth:utf-8"}, "the job has no such file"),
         ("migration", {"run": "name:run", "emigration": 1, "immigration": 0}, "exactly one of mirror"),
+        ("migration", {"run": "name:run", "emigration": 1.5}, "emigration must be a whole number"),
+        ("life_tables", {"from": "name:run", "by": ["county", "sex"]}, "by takes one name"),
         ("tabulate", {"run": "name:run", "count": "people"}, "count must be one of population"),
     ],
 )
@@ -180,3 +183,8 @@ print(residex.local().recalculate(year=2016, **frames).table("balance").to_csv(i
 """
     said = run(sys.executable, "-c", script, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")})
     assert said == f"{tmp_path}/site/residex/__init__.py\n" + (REGISTER / "expected/index/balance.csv").read_text()
+
+
+def test_a_plans_year_is_filled_in_paths_and_in_named_signs():
+    given = {"work": "inbox:{year}/work.csv", "school": Path("{year-1}/school.csv")}
+    assert filled("signs", given, 2017) == {"work": "inbox:2017/work.csv", "school": Path("2016/school.csv")}

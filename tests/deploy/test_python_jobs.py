@@ -89,6 +89,30 @@ def test_each_registers_ids_can_be_a_series_and_a_folder_of_parts_is_a_table(cli
         client.recalculate(**EXAMPLE | {"signs": list(ids.values())})
 
 
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda signs: dict(pd.crosstab(signs.person_id, signs.sign).items()),
+        lambda signs: dict((pd.crosstab(signs.person_id, signs.sign) > 0).items()),
+        lambda signs: signs.astype("category").groupby(["person_id", "sign"], observed=False).size(),
+        lambda signs: {sign: rows.person_id.unique() for sign, rows in signs.groupby("sign")},
+        lambda signs: {sign: rows.person_id.rename("isikukood") for sign, rows in signs.groupby("sign")},
+    ],
+)
+def test_signs_can_be_counts_masks_or_arrays(client, shape):
+    run = client.recalculate(**EXAMPLE | {"signs": shape(text_frame(FILES["signs"]))})
+    assert run.read("balance.csv").decode() == expected("balance")
+
+
+def test_a_frames_unread_flag_is_warned_of_and_figures_can_be_given_back(client):
+    signs = text_frame(FILES["signs"])
+    frames = {sign: rows[["person_id"]].assign(shows=True, blob=b"\xff") for sign, rows in signs.groupby("sign")}
+    run = client.recalculate(**EXAMPLE | {"signs": frames})
+    assert any("`shows` seems to hold yes or no" in warning for warning in run.warnings)
+    emigration = run.figures["emigration"]
+    assert client.migration(run=run, emigration=emigration).figures["emigration"] == emigration
+
+
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_labels_come_back_as_they_were_given(client, form):
     labels = ["NA", "007", "=1+1", "1e3", "None"]
@@ -109,6 +133,7 @@ def test_periods_and_intervals_in_a_frame_keep_their_meaning(client):
     deaths = pd.DataFrame({"sex": "male", "age": range(86), "deaths": 5, "year": pd.Period("2019")})
     counts = client.inspect("deaths", deaths, where={"sex": "male"}).table("counts")
     assert set(counts.year) == {2019} and counts.value.sum() == 430
+    assert client.inspect("deaths", deaths.groupby(["sex", "age"]).size()).table("counts").value.sum() == 86
 
 
 def test_a_failed_job_carries_its_problems_and_warnings_are_pythons(client):
@@ -236,9 +261,11 @@ def test_a_submission_whose_reply_is_lost_makes_one_job(service):
 
 def test_a_private_server_keeps_its_jobs_only_in_a_folder_and_no_server_is_an_error(tmp_path):
     with residex.local(tmp_path, progress=False) as first:
-        first.recalculate(**EXAMPLE, name="kept")
+        kept = first.recalculate(**EXAMPLE, name="kept")
         with pytest.raises(residex.Unreachable, match="did not start"):
             residex.local(tmp_path)
+    with pytest.raises(residex.Unreachable, match="is closed"):
+        kept.table("population")
     with residex.local(tmp_path) as second, residex.local() as third:
         assert [job.name for job in second.jobs()] == ["kept"] and third.jobs() == []
     with pytest.raises(residex.Unreachable):

@@ -4,6 +4,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Generic, Literal, ParamSpec, TypeVar, Unpack
 
@@ -183,8 +184,8 @@ class Commands(ABC, Generic[Result]):
         base_year: int | None = None,
         base_emigration: float | None = None,
         country: str | None = None,
-        emigration: int | None = None,
-        immigration: int | None = None,
+        emigration: float | None = None,
+        immigration: float | None = None,
         **options: Unpack[Options],
     ) -> Result:
         """Estimates a year's migration, and divides it over sex and age."""
@@ -201,8 +202,8 @@ class Commands(ABC, Generic[Result]):
             run=None if run is None else reference(run),
             through=through,
             mirror=None if mirror is None else chain,
-            emigration=emigration,
-            immigration=immigration,
+            emigration=values.whole("emigration", emigration),
+            immigration=values.whole("immigration", immigration),
         )
         return self._finish(JobSpec(migration=job), inputs, options)
 
@@ -330,7 +331,7 @@ class Commands(ABC, Generic[Result]):
         **options: Unpack[Options],
     ) -> Result:
         """Computes life tables by area, with confidence intervals."""
-        share = undercount if isinstance(undercount, int | float) else None
+        share = float(undercount) if isinstance(undercount, Real) else None
         shares = undercount if share is None else None
         inputs = Inputs(self._folder, options, deaths=deaths, population=population, undercount=shares)
         job = LifeTables(
@@ -344,7 +345,7 @@ class Commands(ABC, Generic[Result]):
             ages=choice("ages", Ages, ages),
             smooth=smooth,
             window=window,
-            by=by,
+            by=values.one_word("by", by),
             protect=protect,
             undercount_share=share,
             undercount_file=inputs.file("undercount"),

@@ -104,14 +104,18 @@ class Connection:
         self.headers = [(name, value) for name, value in headers.items() if value]
         self.patience = patience
         self.has_answered = False
+        self.is_closed = False
         self.on_close: Callable[[], object] = lambda: None
 
     def close(self) -> None:
+        self.is_closed = True
         self.channel.close()
         self.on_close()
 
     def make_contact(self) -> None:
         """A wrong address fails at once, and is not waited out."""
+        if self.is_closed:
+            raise Unreachable("the client is closed; read a job's results before its `with` block ends")
         if self.has_answered:
             return
         check = self.channel.unary_unary("/grpc.health.v1.Health/Check")

@@ -1,6 +1,7 @@
 """Data frames as Parquet, which keeps each column's type. A frame is never written to the disk."""
 
 import io
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -23,8 +24,44 @@ def is_frame(value: object) -> bool:
     return isinstance(value, pd.DataFrame | pd.Series) or is_polars(value)
 
 
-def as_table(frame: Any) -> Any:
-    """A series is one column, of ids unless it has a name. A pandas index counts where it has a name."""
+def is_ids(value: object) -> bool:
+    """A list, a set or an array of plain values."""
+    return pd.api.types.is_list_like(value) and not is_frame(value) and not isinstance(value, Mapping)
+
+
+def has_named_index(series: pd.Series) -> bool:
+    return any(name is not None for name in series.index.names)
+
+
+def is_tally(series: pd.Series, sign: str) -> bool:
+    """Whether its values say if, or how often, each entry of its index shows a sign."""
+    if pd.api.types.infer_dtype(series, skipna=True) == "boolean":
+        return True
+    is_count = series.name in (None, sign, "count") or series.dropna().isin([0, 1]).all()
+    return bool(pd.api.types.is_numeric_dtype(series) and has_named_index(series) and is_count)
+
+
+def as_signs(source: Any, sign: str) -> Any:
+    """The table of signs. `sign` is empty unless all its rows show that one."""
+    if is_ids(source):
+        source = pd.Series(list(source))
+    if isinstance(source, pd.Series) and is_tally(source, sign):
+        if not has_named_index(source):
+            raise ValueError("a series of True and False needs the ids as its index, with the name person_id")
+        source = source.index[source.astype("float64") > 0].to_frame(index=False)
+    table = as_table(source)
+    if len(table.columns) > 1:
+        return table
+    if not sign:
+        raise ValueError("a frame of ids alone needs the name of its sign, as in signs={'work': frame}")
+    renamed = {table.columns[0]: "person_id"}
+    return table.rename(renamed) if is_polars(table) else table.rename(columns=renamed)
+
+
+def as_table(frame: Any, counts: str = "value") -> Any:
+    """A pandas index counts where it has a name. A series with no name holds `counts` by such an index, or else ids."""
+    if isinstance(frame, pd.Series) and frame.name is None and has_named_index(frame):
+        frame = frame.rename(counts)
     if hasattr(type(frame), "to_frame"):
         frame = frame.to_frame(frame.name or "person_id")
     if is_polars(frame):

@@ -17,7 +17,7 @@ from .values import HasReference, reference
 Source = FilePath | frames.Frame
 Sources = Source | Iterable[Source]
 # A mapping names the sign of each list of ids.
-Signs = Sources | Mapping[str, Source]
+Signs = Sources | Mapping[str, Source | Iterable[str | int]]
 
 JOB_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}(@\d{4})?")
 TAKE_JOBS = ("previous", "model")
@@ -65,10 +65,8 @@ class Inputs:
     def prepare(self, table: str, label: str, source: Any, sign: str) -> InputFile:
         if isinstance(source, str) and source.startswith("inbox:"):
             return InputFile(inbox_path=source.removeprefix("inbox:"), name=source)
-        if frames.is_frame(source):
-            frame = frames.as_table(source)
-            if table == "signs" and not sign and len(frame.columns) == 1:
-                raise ValueError("a frame of ids alone needs the name of its sign, as in signs={'work': frame}")
+        if frames.is_frame(source) or (sign and frames.is_ids(source)):
+            frame = frames.as_signs(source, sign) if table == "signs" else frames.as_table(source, counts=table)
             upload = Upload(f"{label} (data frame)", frames.as_parquet(frame))
         elif isinstance(source, str | os.PathLike):
             upload = self.local_file(table, self.folder / Path(source).expanduser())

@@ -38,6 +38,10 @@ class Drafts(Commands[Draft]):
 def filled(key: str, value: Any, year: int | None) -> Any:
     if isinstance(value, list):
         return [filled(key, item, year) for item in value]
+    if isinstance(value, Mapping):
+        return {name: filled(key, item, year) for name, item in value.items()}
+    if isinstance(value, Path):
+        return Path(filled(key, str(value), year))
     if not isinstance(value, str):
         return value
     text = PLACEHOLDER.sub(lambda found: str((year or 0) + int(found[1] or 0)), value)

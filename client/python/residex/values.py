@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
+from numbers import Real
 from typing import Any, Protocol, runtime_checkable
 
 from google.protobuf.duration_pb2 import Duration
@@ -37,6 +38,19 @@ def references(jobs: JobReferences) -> list[str]:
 
 def texts(given: Words) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
+
+
+def whole(keyword: str, number: float | None) -> int | None:
+    """A job's figures are floats."""
+    if number is not None and not (isinstance(number, Real) and float(number).is_integer()):
+        raise ValueError(f"{keyword} must be a whole number")
+    return None if number is None else int(number)
+
+
+def one_word(keyword: str, given: Words | None) -> str | None:
+    if given is not None and len(texts(given)) != 1:
+        raise ValueError(f"{keyword} takes one name")
+    return None if given is None else texts(given)[0]
 
 
 def words(given: Words) -> list[str]:
