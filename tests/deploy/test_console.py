@@ -152,7 +152,12 @@ def test_the_series_has_each_names_present_holder(service):
     assert re.findall(r"<h2>(.*?)</h2>", text) == ["final-{year}"] and "<svg" in text
     rows = re.findall(r'href="/jobs/(.*?)">(\d+)</a>.*?>(\d+)<', text)
     assert rows[0] == (first.id, "2016", BALANCE.splitlines()[1].split(",")[-1])
-    assert [row[:2] for row in rows[1:]] == [(second.id, "2017")]
+    assert [row[:2] for row in rows[1:]] == [(second.id, "2017")] and "There is a" not in text
+
+    client.recalculate(**EXAMPLE, threshold=0.1, name="final-2016", replace=True)
+    client.recalculate(**EXAMPLE | {"year": 2019}, name="final-2019")
+    text = fetch(service.console, "/series", Authorization=f"Bearer {service.tokens['reader']}").text
+    assert f"but the next starts with {rows[0][2]}." in text and "a gap between 2017 and 2019" in text
 
 
 def test_each_role_gets_what_the_api_gives_it(service):

@@ -3,6 +3,7 @@
 use axum::extract::Path;
 use axum::response::Response;
 use maud::{Markup, html};
+use residex_proto::split_year;
 use residex_proto::v1::{Failure, Job, JobState, Outcome, Problem, ResultFile};
 use residex_tables::page::grouped;
 use tonic::{Code, Status};
@@ -27,7 +28,7 @@ fn overview(job: &Job) -> Markup {
         ),
         ("Submitted", parts::time(job.create_time)),
         ("By", text(&job.submitter)),
-        ("Took", parts::running_time(job)),
+        (if job.state() == JobState::Running { "Running for" } else { "Took" }, parts::running_time(job)),
     ];
     // A plan's files are on its steps' pages.
     parts::facts(own.into_iter().chain(inputs.filter(|_| parts::kind(job) != "plan")))
@@ -133,7 +134,10 @@ async fn relatives(visit: &Visit, heading: &str, ids: &[String]) -> Result<Marku
 }
 
 async fn page(visit: &Visit, job: &str) -> Result<Page, Status> {
-    let job = visit.job(job).await?;
+    let job = match (visit.job(job).await, split_year(job)) {
+        (Err(_), (revision, Some(_))) => visit.job(revision).await?,
+        (found, _) => found?,
+    };
     let outcome = job.outcome.as_ref();
     let has_checks =
         outcome.iter().flat_map(|outcome| &outcome.files).any(|file| file.name == "checks.csv" && !file.person_level);

@@ -20,50 +20,71 @@ const FLOWS: [&str; 4] = ["births", "deaths", "immigration", "emigration"];
 struct Year<'a> {
     year: i32,
     job: &'a Job,
+    /// A year earlier, as this run has it.
+    start: Option<f64>,
     population: Option<f64>,
     /// In the year before. A revision keeps its own in each year's tables.
     flows: [Option<f64>; 4],
 }
 
+impl Year<'_> {
+    /// Why it does not follow from the row before it.
+    fn break_after(&self, before: &Year) -> Option<String> {
+        if self.year != before.year + 1 {
+            return Some(format!("There is a gap between {} and {}.", before.year, self.year));
+        }
+        let (end, start) = before.population.zip(self.start).filter(|(end, start)| end != start)?;
+        Some(format!(
+            "There is a break: the run for {} ends with {} residents, but the next starts with {}.",
+            before.year,
+            grouped(end as i64),
+            grouped(start as i64)
+        ))
+    }
+}
+
+/// A series' name, and whether it is a revision.
+type Key = (String, bool);
+
 fn series_name(name: &str, year: i32) -> String {
     name.replace(&year.to_string(), "{year}")
 }
 
-async fn gather<'a>(visit: &Visit, jobs: &'a [Job]) -> Result<BTreeMap<String, Vec<Year<'a>>>, Status> {
-    let mut series = BTreeMap::<String, Vec<Year>>::new();
+async fn gather<'a>(visit: &Visit, jobs: &'a [Job]) -> Result<BTreeMap<Key, Vec<Year<'a>>>, Status> {
+    let mut series = BTreeMap::<Key, Vec<Year>>::new();
     for job in jobs.iter().filter(|job| !job.replaced) {
         let Some(outcome) = &job.outcome else { continue };
         let figure = |name: &str| outcome.figures.get(name).copied();
         let has_series = outcome.files.iter().any(|file| file.name == "series.csv" && !file.person_level);
         if ["recalculate", "calibrate"].contains(&parts::kind(job)) {
-            let year = Year { year: job.year, job, population: figure("population"), flows: FLOWS.map(figure) };
-            series.entry(series_name(&job.name, job.year)).or_default().push(year);
+            let (start, population) = (figure("start"), figure("population"));
+            let year = Year { year: job.year, job, start, population, flows: FLOWS.map(figure) };
+            series.entry((series_name(&job.name, job.year), false)).or_default().push(year);
         } else if has_series {
             let years = visit.table(&job.id, "series.csv").await?.into_iter().filter_map(|row| {
                 let population = row.get("revised_population")?.parse().ok();
-                Some(Year { year: row.get("year")?.parse().ok()?, job, population, flows: [None; 4] })
+                Some(Year { year: row.get("year")?.parse().ok()?, job, start: None, population, flows: [None; 4] })
             });
-            series.entry(format!("{}@{{year}}", job.name)).or_default().extend(years);
+            series.entry((format!("{}@{{year}}", job.name), true)).or_default().extend(years);
         }
     }
     series.values_mut().for_each(|years| years.sort_by_key(|year| year.year));
     Ok(series)
 }
 
-fn has_flows(years: &[Year]) -> bool {
-    years.iter().any(|year| year.flows[0].is_some())
-}
-
-fn charts(years: &[Year]) -> Markup {
-    let population = years.iter().filter_map(|year| Some((f64::from(year.year), year.population?)));
-    let residents =
-        Plot::new("Residents on 1 January", "year").without_zero().with("", Ink::Main, Mark::Line, population);
+/// No line crosses a gap or a break.
+fn charts(years: &[Year], is_revision: bool) -> Markup {
+    let mut residents = Plot::new("Residents on 1 January", "year").without_zero();
     let mut flows = Plot::new("Flows", "calendar year");
-    for (at, (name, ink)) in FLOWS.into_iter().zip(Ink::ALL).enumerate() {
-        let points = years.iter().filter_map(|year| Some((f64::from(year.year - 1), year.flows[at]?)));
-        flows = flows.with(name, ink, Mark::Line, points);
+    for (number, years) in years.chunk_by(|before, year| year.break_after(before).is_none()).enumerate() {
+        let population = years.iter().filter_map(|year| Some((f64::from(year.year), year.population?)));
+        residents = residents.with("", Ink::Main, Mark::Line, population);
+        for (at, (name, ink)) in FLOWS.into_iter().zip(Ink::ALL).enumerate() {
+            let points = years.iter().filter_map(|year| Some((f64::from(year.year - 1), year.flows[at]?)));
+            flows = flows.with(if number == 0 { name } else { "" }, ink, Mark::Line, points);
+        }
     }
-    html! { .parts { (residents.draw()) @if has_flows(years) { (flows.draw()) } } }
+    html! { .parts { (residents.draw()) @if !is_revision { (flows.draw()) } } }
 }
 
 fn row(year: &Year) -> [Markup; 7] {
@@ -86,10 +107,11 @@ async fn page(visit: &Visit) -> Result<Page, Status> {
         } @else {
             p.notice { "These figures are exact, and not for release. Flows are those of the year before." }
         }
-        @for (name, years) in &series {
+        @for ((name, is_revision), years) in &series {
             h2 { (name) }
-            @if years.len() > 1 { (charts(years)) }
-            @if has_flows(years) {
+            @for told in years.windows(2).filter_map(|pair| pair[1].break_after(&pair[0])) { p.notice { (told) } }
+            @if years.len() > 1 { (charts(years, *is_revision)) }
+            @if !is_revision {
                 (parts::list(columns, years.iter().map(row)))
             } @else {
                 (parts::list(["1 January", "Residents", "Run"], years.iter().map(row).map(|[year, residents, .., run]| [year, residents, run])))
