@@ -89,3 +89,14 @@ fn results_whose_places_single_persons_out_are_for_admins_alone() {
         }
     }
 }
+
+#[test]
+fn an_id_that_heads_a_column_is_not_quoted() {
+    let cluster = Cluster::embedded();
+    cluster.write("persons.csv", cluster.read("persons.csv") + "AB123,male,1980-01-01,1,,,\n");
+    for (id, cell) in [("83572104131", "1"), ("83572104131", "2"), ("AB123", "1"), ("AB123", "1\n10115409551,2")] {
+        cluster.write("turned.csv", format!("person_id,{id}\n10115409551,{cell}\n"));
+        let said = cluster.fails(&format!("{EXAMPLE} --signs turned.csv"), &["turned.csv", "column …"]);
+        assert!(!said.contains(id), "{said}");
+    }
+}

@@ -3,7 +3,7 @@
 use residex_tests::Cluster;
 use serde_json::{Value, json};
 
-use crate::assert_warns;
+use crate::{EXAMPLE, assert_warns};
 
 const SIMPLE: &str = "--signs signs.csv --weights simple --stability 1";
 
@@ -123,4 +123,39 @@ fn id_changes_that_find_nobody_in_previous_are_told_of() {
     assert_warns(&run("EE0"), "20 of 20 changes (100.0%) lead to someone who is in previous under no id");
     assert_warns(&run("EE"), "check that the old ids are written as in previous");
     assert_warns(&run(""), "lost their leading zeros");
+}
+
+#[test]
+fn a_registers_unread_column_of_yes_and_no_is_told_of_with_the_option_that_reads_it() {
+    let cluster = Cluster::embedded();
+    write_rows(&cluster, "persons.csv", "person_id,sex,birth_date,place", 0..300, |n| {
+        format!("p{n},male,1980-01-01,A")
+    });
+    write_rows(&cluster, "previous.csv", "person_id,sex,birth_date,score", 0..300, |n| {
+        format!("p{n},male,1980-01-01,0")
+    });
+    write_rows(&cluster, "work.csv", "person_id,days,works", 0..300, |n| format!("p{n},{n},{}", n < 120));
+    let run = "recalculate --year 2016 --persons persons.csv --previous previous.csv --signs work=work.csv \
+               --weights simple --sign-rate 1";
+    let told = cluster.ok(run);
+    assert_warns(&told, "every row counts as showing the sign; if it says which do, give --where works=true");
+    assert!(!told.to_string().contains("`days` seems"));
+    assert!(!cluster.ok(&format!("{run} --where works=true --out out")).to_string().contains("seems to hold yes"));
+    assert_eq!(cluster.table("out/balance.csv").one("level=country").number("end"), 120.0);
+}
+
+#[test]
+fn a_places_table_that_has_lost_its_zeros_is_told_of_and_moves_nobody_in_a_comparison() {
+    let cluster = Cluster::embedded();
+    let intact = cluster.job(EXAMPLE);
+    let next = cluster.job(&EXAMPLE.replace("2016", "2017").replace("previous.csv", &intact));
+    cluster.write("places.csv", cluster.read("places.csv").replace("\n0", "\n"));
+    assert_warns(&cluster.ok(&format!("{EXAMPLE} --name worn")), "if its codes have lost their leading zeros");
+
+    cluster.ok(&format!("compare --run {intact} --with name:worn --out out"));
+    let comparison = cluster.table("out/comparison.csv");
+    assert!(comparison.rows.iter().all(|row| row.number("difference") == 0.0));
+    assert!(comparison.filter("place=0784").sum("with") > 0.0);
+    assert_eq!(cluster.json("out/manifest.json")["figures"]["changed_place"], 0.0);
+    assert_warns(&cluster.ok(&format!("tabulate --run name:worn {next} --count population --by place")), "two labels");
 }

@@ -93,6 +93,11 @@ fn impossible_and_unreachable_totals_are_told() {
         "so the targets are the registered flows",
     );
 
+    cluster.synth("--persons 500 --years 1");
+    let first = cluster.job(&crate::revise::run_of(2016, "synth/baseline.csv"));
+    let migration = cluster.job(&format!("migration --run {first} --emigration 901"));
+    assert_warns(&cluster.ok(&format!("calibrate --migration {migration}")), "and not 901");
+
     let migration = cluster.job(&format!("migration --run {run} --emigration 900"));
     assert_warns(&cluster.ok(&format!("calibrate --migration {migration}")), "emigration misses its target");
     cluster

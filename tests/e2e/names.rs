@@ -33,6 +33,7 @@ fn a_locked_name_is_kept_from_everyone_but_admins() {
     assert_eq!(cluster.ok(&format!("jobs show {official} --token {submitter}"))["locked"], true);
 
     cluster.fails(&format!("{takeover} {submitter}"), &["the locked name `official`"]);
+    cluster.fails(&format!("{EXAMPLE} --name official@2016 --token {submitter}"), &["locked name `official@2016`"]);
     cluster.write("plan.toml", "[steps.a]\nkind = 'life-tables'\ndeaths = 'places.csv'\nname = 'official'\n");
     cluster.fails(&format!("run plan.toml --replace --token {submitter}"), &["the locked name `official`"]);
     cluster.ok(&format!("{takeover} {admin}"));

@@ -86,6 +86,8 @@ fn on_a_rough_register_the_revision_halves_the_error_and_its_years_are_runs() {
     assert_eq!((table["figures"]["persons"].as_f64(), table["year"].as_i64()), (Some(residents), Some(2019)));
     cluster.job("compare --run name:revised@2019 --with name:index2019");
     cluster.job("life-tables --from name:revised@2018 name:revised@2019");
+    cluster.job("compare --run name:index2019 --with name:index2018 --name revised@2017");
+    cluster.fails("tabulate --run name:revised@2017 --count births", &["both a job's name and a year of a revision"]);
     let migration = cluster.job("migration --run name:revised@2019 --emigration 123");
     let calibrated = cluster.job(&format!("calibrate --migration {migration}"));
     cluster.fails("evaluate --run name:revised --truth synth/2019/truth.csv", &["a revision of 2016 to 2022", "@2022"]);

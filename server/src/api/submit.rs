@@ -4,8 +4,8 @@ use prost::Message;
 use residex_engine::METHOD_VERSION;
 use residex_engine::uploads::is_hash;
 use residex_jobs::{Invalid, request};
-use residex_proto::split_year;
-use residex_proto::v1::{JobSpec, SubmitJobRequest, input_file};
+use residex_proto::v1::{JobSpec, SubmitJobRequest, input_file, job_spec};
+use residex_proto::{split_year, with_year};
 use residex_queue::{End, Job, JobId, Name, Opaque, QueueError, Submission};
 use tonic::Status;
 
@@ -55,10 +55,25 @@ impl Api {
     pub(super) async fn find_with_year(&self, reference: &str) -> Result<(Job, Option<i32>), Refusal> {
         self.node.ensure_restored().await?;
         let (job, year) = match (split_year(reference), reference.strip_prefix("name:")) {
-            ((_, Some(_)), Some(name)) if self.node.holder(name).await?.is_some() => (reference, None),
+            ((_, Some(_)), Some(name)) if self.node.holder(name).await?.is_some() => {
+                self.check_not_a_revisions_year(name).await?;
+                (reference, None)
+            }
             (parts, _) => parts,
         };
         Ok((self.find(job).await?, year))
+    }
+
+    async fn check_not_a_revisions_year(&self, name: &str) -> Result<(), Refusal> {
+        let Some(id) = self.node.holder(split_year(name).0).await? else { return Ok(()) };
+        let spec = residex_jobs::spec_of(&self.node.queue.get(id).await?).map_err(unreadable)?;
+        if matches!(spec.kind, Some(job_spec::Kind::Revise(_))) {
+            let revised = with_year(id, split_year(name).1);
+            let both =
+                format!("`{name}` is both a job's name and a year of a revision; give that job's id, or job:{revised}");
+            return Err(Status::failed_precondition(both).into());
+        }
+        Ok(())
     }
 
     /// The text is quoted only if it is a job's name, since it may be anything.
@@ -111,7 +126,8 @@ impl Api {
 
     async fn check_locks(&self, caller: &Caller, names: &[Name]) -> Result<(), Refusal> {
         for name in names.iter().filter(|_| !caller.is_admin()) {
-            if self.node.is_locked(&name.text).await? {
+            // A revision's lock keeps the names of its years too.
+            if self.node.is_locked(&name.text).await? || self.node.is_locked(split_year(&name.text).0).await? {
                 caller.require(Role::Admin, &format!("taking the locked name `{}`", name.text))?;
             }
         }

@@ -111,6 +111,13 @@ impl Faults {
         self.0.truncate(KINDS_SHOWN);
     }
 
+    /// Takes out the names of those columns that no message may show.
+    pub fn hide_columns(&mut self, is_hidden: impl Fn(&str) -> bool) {
+        for fault in std::mem::take(&mut self.0) {
+            self.push(if fault.column.as_deref().is_some_and(&is_hidden) { fault.in_column("…") } else { fault });
+        }
+    }
+
     pub fn merge(&mut self, other: Faults) {
         other.0.into_iter().for_each(|fault| self.push(fault));
     }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use residex_methods::{Place, Settlement};
 use residex_tables::Fault;
 use residex_tables::cell::worn;
+use residex_tables::notes::listed;
 use residex_tables::places::{Details, PlaceRow};
 use residex_tables::register::{LabelList, Table};
 use serde::{Deserialize, Serialize};
@@ -95,6 +96,13 @@ impl Places {
             false => Some(Place::UNKNOWN),
         };
         former.iter().map(now).collect()
+    }
+
+    /// A code that the others write in another way, as when one table has lost its leading zeros, and that way.
+    pub fn respelt_in<'a>(&'a self, others: &'a Places) -> Option<[&'a str; 2]> {
+        let matched = self.iter().zip(others.of_former(self, None));
+        let mut both = matched.filter_map(|((_, own), other)| Some([&*own.code, &*others.get(other?).code]));
+        both.find(|[own, other]| own != other)
     }
 
     fn exactly(&self, code: &str) -> Place {
@@ -271,6 +279,13 @@ pub(super) fn resolve(table: Option<PlaceTable>, sources: &mut [Source]) -> (Pla
             }
             source.meanings[label] = found.unwrap_or(Place::UNKNOWN).0;
         }
+        let shortened =
+            codes(source).find_map(|code| Some([code, spellings.find(code).filter(|own| own.len() < code.len())?]));
+        let warning = shortened.map(|[code, own]| {
+            let [code, own] = [code, own].map(|code| listed([code]));
+            format!("the place {code} is {own} in {}, and so in the results; if its codes have lost their leading zeros, export them as text", table.name)
+        });
+        source.summary.notes.warnings.extend(warning);
     }
     (places, Some(unlisted))
 }

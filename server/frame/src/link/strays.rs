@@ -114,6 +114,7 @@ pub(super) fn blame(
             let fault = Fault::new("the cell holds a person's id", "check the row for a cell that has slipped");
             strays.into_iter().for_each(|label| source.blame_label(label, fault.clone()));
         }
+        source.summary.faults.hide_columns(|name| ids.contains(name));
     }
     unlisted.into_iter().for_each(|unlisted| unlisted.blame(sources, &ids));
     Ok(of_ids)

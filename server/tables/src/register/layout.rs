@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::date_order::OrderSearch;
 use super::table::Table;
+use super::unread_flags::FlagSearch;
 use crate::cell::DateFormat;
 use crate::columns::Columns;
 use crate::file::{
@@ -225,6 +226,7 @@ struct Splitter<'a> {
     piece_bytes: usize,
     open: Option<OpenPiece>,
     order: OrderSearch,
+    flags: FlagSearch,
 }
 
 impl<'a> Splitter<'a> {
@@ -238,7 +240,8 @@ impl<'a> Splitter<'a> {
             pieces: Vec::new(),
         };
         let piece_bytes = piece_bytes(input) as usize;
-        let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order: OrderSearch::default() };
+        let (order, flags) = Default::default();
+        let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order, flags };
         match Container::of(input)? {
             Container::Parquet => splitter.split_parquet()?,
             container => {
@@ -248,6 +251,7 @@ impl<'a> Splitter<'a> {
             }
         }
         splitter.close_piece()?;
+        splitter.layout.columns.notes.warnings.extend(splitter.flags.warnings(&splitter.layout.columns.header));
         splitter.layout.date_format = splitter.layout.date_format.or(splitter.order.found.map(DateFormat::from));
         Ok(splitter)
     }
@@ -259,6 +263,9 @@ impl<'a> Splitter<'a> {
         self.layout.rules.retain(|rule| read.contains(&rule.at));
         let date = ["birth_date", "date"].into_iter().find_map(|name| self.layout.columns.position(name));
         self.order.column = date.filter(|_| self.layout.date_format.is_none());
+        if self.layout.table == Table::NamedSign {
+            self.flags = FlagSearch::among_unread(&self.layout.columns);
+        }
         Ok(())
     }
 
@@ -275,6 +282,10 @@ impl<'a> Splitter<'a> {
         }
         if let Some(date) = self.order.column.filter(|&at| file.holds_text(at)) {
             file.rows(&[date], &mut |row| self.order.look(row, true))?;
+        }
+        if self.flags.wants_more() {
+            // An unread column may be of any type, and cannot fail the job.
+            let _ = file.rows(&self.flags.positions(), &mut |row| self.flags.look(row));
         }
         let rows = (self.piece_bytes as u64 / 32).max(1);
         let starts = (0..file.row_count()).step_by(rows as usize);
@@ -307,6 +318,7 @@ impl RunSink for Splitter<'_> {
 
     fn run(&mut self, run: Run) -> Result<(), ReadError> {
         self.order.search(&run);
+        self.flags.search(&run);
         let Run { text, dialect, first_line, offset } = run;
         let open = self.open.get_or_insert(OpenPiece { first_line, dialect, offset, length: 0, text: Vec::new() });
         open.length += text.len();

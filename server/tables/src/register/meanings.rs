@@ -13,6 +13,7 @@ use super::values::{FIRST_CODED_YEAR, NO_STATUS, Values, year_code};
 use crate::aggregate::{country, is_no_country};
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
 use crate::file::{Batch, Cell};
+use crate::notes::shown;
 use crate::{Flaw, IdVec, PersonId};
 
 /// The parser for a column of a table's schema, with room for about so many rows.
@@ -237,7 +238,8 @@ impl<'a> WideSigns<'a> {
             let number =
                 findings.labels.add(LabelList::Own, &sign_name(heading.name.as_bytes()), heading.at as u16, 0, 0);
             findings.labels.spell(number, heading.name);
-            (heading, number, 0)
+            // A table that is turned on its side has ids for headings.
+            (Heading { name: shown(heading.name), ..heading }, number, 0)
         };
         let columns = headings.iter().map(|&heading| numbered(heading)).collect();
         WideSigns { columns, words_a_row: headings.len().div_ceil(32), words: Vec::new() }
@@ -253,7 +255,7 @@ impl Parser for WideSigns<'_> {
         let flag = |cell: Careful| Ok(!cell.text.is_empty() && cell::yes_or_no(cell.text).or(Err(NOT_A_FLAG))?);
         let first = self.words.len();
         self.words.resize(first + batch.lines.len() * self.words_a_row, 0);
-        for (heading, number, shown) in &mut self.columns {
+        for (heading, number, showing) in &mut self.columns {
             let bit = *number as usize - 1;
             batch.columns[heading.at].for_each(batch.lines.len(), |row, cell| {
                 let shows = match cell {
@@ -262,14 +264,14 @@ impl Parser for WideSigns<'_> {
                     _ => findings.read(*heading, batch, row, flag).unwrap_or(false),
                 };
                 self.words[first + row * self.words_a_row + bit / 32] |= u32::from(shows) << (bit % 32);
-                *shown += u64::from(shows);
+                *showing += u64::from(shows);
             });
         }
     }
 
     fn finish(self: Box<Self>, findings: &mut Findings) -> Values {
-        for (_, number, shown) in self.columns {
-            findings.labels.list[number as usize - 1].rows += shown;
+        for (_, number, showing) in self.columns {
+            findings.labels.list[number as usize - 1].rows += showing;
         }
         Values::Words(self.words)
     }

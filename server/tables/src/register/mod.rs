@@ -11,6 +11,7 @@ mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unread_flags;
 mod values;
 
 pub use labels::{Label, LabelList};

@@ -10,7 +10,7 @@ use super::layout::Layout;
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, Table};
 use crate::Faults;
 use crate::file::no_rows;
-use crate::notes::{Notes, OUTSIDE_WHERE};
+use crate::notes::{Notes, OUTSIDE_WHERE, shown};
 use crate::selection::nothing_kept;
 
 /// What one piece holds besides its rows. Its lines count from 0 at its start.
@@ -83,7 +83,7 @@ impl<'a> Summing<'a> {
     pub fn new(layout: &'a Layout) -> Summing<'a> {
         let columns = &layout.columns;
         let read = layout.table.positions_read(columns);
-        let mut header = columns.header.clone();
+        let mut header: Vec<String> = columns.header.iter().map(|name| shown(name).to_owned()).collect();
         let names = layout.table.schema().names().map(|name| -> &str { name });
         let found: Vec<&str> = names
             .chain(layout.attributes.iter().map(String::as_str))

@@ -33,15 +33,15 @@ pub struct Compare {
 /// The residents of both runs, by county, place and group.
 type Residents<'a> = BTreeMap<(&'a str, &'a str, Group), [u64; 2]>;
 
-/// A place that both runs have is in the county that the first gives it.
+/// A place that both runs have has the code and the county that the first gives it.
 fn residents(runs: [&Run; 2]) -> Residents<'_> {
-    let counties: BTreeMap<&str, &str> =
-        runs.iter().rev().flat_map(|run| run.places.iter()).map(|(_, info)| (&*info.code, &*info.county)).collect();
+    let first = &runs[0].places;
     let mut cells = Residents::new();
     for (side, run) in runs.into_iter().enumerate() {
-        for (place, info) in run.places.iter() {
+        for ((place, own), same) in run.places.iter().zip(first.of_former(&run.places, None)) {
+            let info = same.map_or(own, |same| first.get(same));
             for (group, persons) in run.counts.end.of(place) {
-                cells.entry((counties[&*info.code], &info.code, group)).or_default()[side] = persons.into();
+                cells.entry((&info.county, &info.code, group)).or_default()[side] += u64::from(persons);
             }
         }
     }

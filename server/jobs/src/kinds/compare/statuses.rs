@@ -71,13 +71,17 @@ pub struct Statuses {
 
 impl Statuses {
     pub fn of(run: &Run, with: &Run, shards: u32) -> Statuses {
-        let by_code: BTreeMap<&String, u32> = run.places.iter().map(|(place, info)| (&info.code, place.0)).collect();
         let frames = [run, with].map(|run| run.counts.state.clone());
         Statuses {
             year: run.year,
             shards: Shards::choose(shards, frames.iter().map(Frame::bytes).sum()),
             frames,
-            same_places: with.places.iter().map(|(_, info)| by_code.get(&info.code).copied()).collect(),
+            same_places: run
+                .places
+                .of_former(&with.places, None)
+                .into_iter()
+                .map(|same| same.map(|place| place.0))
+                .collect(),
         }
     }
 }

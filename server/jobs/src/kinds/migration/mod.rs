@@ -206,7 +206,9 @@ fn share_out(
             "the total {name} of {total} is below the {registered} registered, so the targets are the registered flows"
         )),
         Some(Unshared::NoUnregistered) => out.warn(format!(
-            "the run has no unregistered {name} to share the total by, so the targets are the registered flows"
+            "the run has no unregistered {name} to share the total by, so the targets are the registered flows, and \
+             calibration will reach {registered} and not {}",
+            grouped(total)
         )),
         None => {}
     }

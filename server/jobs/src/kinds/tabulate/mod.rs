@@ -157,8 +157,19 @@ impl Tabulate {
                 )
             }));
         }
+        if self.by.iter().any(|name| ["place", "from_place", "to_place"].contains(&name.as_str())) {
+            ledger.warnings.extend(series.values().zip(series.values().skip(1)).find_map(respelt_places));
+        }
         Ok(series)
     }
+}
+
+fn respelt_places((before, run): (&Run, &Run)) -> Option<String> {
+    let [old, new] = before.places.respelt_in(&run.places)?.map(|code| listed([code]));
+    Some(format!(
+        "the place {old} of the run for {} is {new} in the next, so it has two labels; run both with one places table",
+        before.year
+    ))
 }
 
 fn secret_for(attempt: &Attempt, dimensions: &[Dimension]) -> Result<SecretId, Stop> {

@@ -25,6 +25,7 @@ use super::batch::{Batch, Cells, CopiedText, Ending, Reader};
 use super::container::too_large;
 use super::records::WIDE_LINE;
 use super::source::{Input, Inside, Source, Stream};
+use crate::notes::shown;
 use crate::row::Row;
 use crate::{Fault, Faults, Flaw, Limits, ReadError};
 
@@ -246,13 +247,14 @@ impl ParquetFile {
                         continue;
                     };
                     let unknown = || {
-                        Fault::new("the column's time zone is not known", "export it as dates").in_column(&header[at])
+                        Fault::new("the column's time zone is not known", "export it as dates")
+                            .in_column(shown(&header[at]))
                     };
                     window.zone =
                         part.zones.get(&header[at]).map(|zone| zone.clone().ok_or_else(unknown)).transpose()?;
                     let column = part.stream.guard(DAMAGED, || window.decode(reader, columns[at]))?;
                     if let Err(fault) = window.check(&column) {
-                        return Ok(Some(fault.further_down(next - rows.start).in_column(columns[at].name())));
+                        return Ok(Some(fault.further_down(next - rows.start).in_column(shown(columns[at].name()))));
                     }
                     if std::mem::take(&mut window.foreign_midnights) * 2 > count {
                         self.shifted.borrow_mut().insert(at);
