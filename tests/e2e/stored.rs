@@ -20,14 +20,33 @@ fn format_2_opens_whole_from_its_queue_and_from_its_store_alone() {
     assert_opens("stored-2.tar.gz");
 }
 
+#[test]
+fn a_stored_revision_keeps_its_years_histories_attributes_and_countries() {
+    let cluster = unpacked("stored-2-revision.tar.gz", &["store"]);
+    assert_eq!(cluster.ok("jobs show name:revised")["locked"], true);
+    cluster.run("jobs results name:revised --out revised").succeeded();
+    cluster.run("jobs results name:emigration --out stored").succeeded();
+    cluster.job("tabulate --run name:revised@2018 --count emigration --by citizenship country --out now");
+    assert_eq!(cluster.read("now/table.csv"), cluster.read("stored/table.csv"));
+
+    let persons = cluster.table("revised/2017/persons.csv").rows;
+    let doubtful = persons.iter().find(|person| (0.1..0.9).contains(&person.number("score"))).unwrap();
+    let why = cluster.ok(&format!("explain --run name:revised@2017 {}", doubtful.text("person_id")));
+    assert_eq!(why["chances"]["2017"], doubtful.number("score"));
+    cluster.job("revise --from name:revised@2016 name:index-2017 name:index-2018");
+}
+
+fn unpacked(archive: &str, members: &[&str]) -> Cluster {
+    let folder = Cluster::folder();
+    let mut unpack = std::process::Command::new("tar");
+    unpack.arg("-xzf").arg(data(archive)).args(members).current_dir(&folder);
+    assert!(unpack.status().unwrap().success());
+    Cluster::start_in(folder, None, "", "--workers 2")
+}
+
 fn assert_opens(archive: &str) {
     for members in [&[".residex", "store"][..], &["store"]] {
-        let folder = Cluster::folder();
-        let mut unpack = std::process::Command::new("tar");
-        unpack.arg("-xzf").arg(data(archive)).args(members).current_dir(&folder);
-        assert!(unpack.status().unwrap().success());
-        let cluster = Cluster::start_in(folder, None, "", "--workers 2");
-
+        let cluster = unpacked(archive, members);
         for (name, expected) in [("logit", "logit"), ("migration", "migration"), ("final", "calibrate")] {
             cluster.run(&format!("jobs results name:{name} --out {name}")).succeeded();
             assert_same_results(&cluster.path(name), &data("register/expected").join(expected));
