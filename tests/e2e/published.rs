@@ -77,6 +77,50 @@ fn px_web_layouts_give_the_tidy_tables_result() {
     assert_like_tidy(&cluster, lines(";;2018;;;2019;;\n;;Total;Males;Females;Total;Males;Females", across));
 }
 
+/// A table with a line for each area and age, and the counts of these sexes in each year.
+fn by_year_and_sex(header: &str, sexes: &[&[usize]]) -> String {
+    lines(header, |area, sex, age| {
+        let sum = |sexes: &[usize], year| sexes.iter().map(|&sex| count(area, sex, age, year)).sum::<u32>();
+        let cells = [2018, 2019].into_iter().flat_map(|year| sexes.iter().map(move |sexes| sum(sexes, year)));
+        let cells: String = cells.map(|count| format!(",{count}")).collect();
+        if sex == 0 { format!("{},{age}{cells}\n", AREAS[area].1) } else { String::new() }
+    })
+}
+
+#[test]
+fn a_heading_heads_its_whole_group_of_columns_wherever_it_stands_in_it() {
+    let cluster = tidy();
+    let two = |years: &str| by_year_and_sex(&format!("{years}\n,,Males,Females,Males,Females"), &[&[0], &[1]]);
+    assert_like_tidy(&cluster, two("County,Age,,2018,,2019"));
+    let header = ",,,2018,,,2019,\nCounty,Age,Total,Males,Females,Total,Males,Females";
+    let centred = by_year_and_sex(header, &[&[0, 1], &[0], &[1]]);
+    assert_like_tidy(&cluster, &centred);
+    assert_like_tidy(&cluster, workbook(&centred, &["Table"]));
+
+    cluster.write("published", two("County,Age,,2018,2019,"));
+    let remedy = "write each heading over the first of its columns";
+    cluster.fails("life-tables --deaths published --population population.csv", &["line 1", remedy]);
+    assert_like_tidy(&cluster, two("County,Age,2018,,2019,"));
+}
+
+#[test]
+fn labels_and_notes_may_follow_the_counts_but_other_numbers_may_not() {
+    let cluster = tidy();
+    let labels = |area: usize, sex: usize, age| format!("{},{},{age}", AREAS[area].1, SEXES[sex].1);
+    let counts = |area, sex, age| format!("{},{}", count(area, sex, age, 2018), count(area, sex, age, 2019));
+    let labels_last = |area, sex, age| format!("{},{}\n", counts(area, sex, age), labels(area, sex, age));
+    assert_like_tidy(&cluster, lines("2018,2019,area,sex,age", labels_last));
+
+    let with_last = |name: &str, cell: &str| {
+        lines(&format!("area,sex,age,2018,2019,{name}"), |area, sex, age| {
+            format!("{},{},{}\n", labels(area, sex, age), counts(area, sex, age), if age == 7 { cell } else { "" })
+        })
+    };
+    assert_like_tidy(&cluster, with_last("Notes", "revised in 2021"));
+    cluster.write("published", with_last("Late", "12"));
+    cluster.fails("life-tables --deaths published --population population.csv", &["`Late`"]);
+}
+
 #[test]
 fn eurostats_layouts_give_the_tidy_tables_result() {
     let cluster = tidy();

@@ -63,6 +63,12 @@ impl Heading {
     }
 }
 
+/// Whether a name in a header gives a year, a sex or an age.
+pub(super) fn heads_counts(name: &str, options: &ReadOptions) -> bool {
+    let Heading { year, sex, age, .. } = Heading::of(name, options);
+    year.is_some() || sex.is_some() || age.is_some()
+}
+
 /// Whether headings hold ages that rise, and perhaps start again for another sex or year.
 fn has_ages<'a>(headings: impl Iterator<Item = &'a Heading>) -> bool {
     let starts: Vec<u32> = headings.filter_map(|heading| Age::parse(heading.age.as_ref()?).ok()?.start()).collect();
@@ -137,7 +143,7 @@ impl Across {
     }
 }
 
-fn continues_header(line: &[String], first: usize, options: &ReadOptions) -> bool {
+pub(super) fn continues_header(line: &[String], first: usize, options: &ReadOptions) -> bool {
     let (labels, texts) = line.split_at(first.min(line.len()));
     let texts: Vec<&String> = texts.iter().filter(|text| !text.is_empty()).collect();
     if texts.is_empty() {

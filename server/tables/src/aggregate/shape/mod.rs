@@ -1,5 +1,6 @@
 //! Turns every form and layout of a published table into one with a count a row, and a name for every column.
 
+mod arrange;
 mod headings;
 mod json_stat;
 mod px;
@@ -116,7 +117,11 @@ fn from_grid(mut grid: Grid, wanted: Wanted) -> Result<Long, ReadError> {
         grid = unpack_sdmx(grid);
     }
     let first_value = wanted.first_value(&grid.header);
-    let first_across = first_across(&grid.header, wanted.options).filter(|_| first_value.is_none());
+    if first_value.is_none() && first_across(&grid.header, wanted.options).is_none() {
+        arrange::labels_first(&mut grid, wanted);
+    }
+    let first_heading = first_across(&grid.header, wanted.options).filter(|_| first_value.is_none());
+    let first_across = first_heading.map(|first| arrange::headings_left(&mut grid, first, wanted)).transpose()?;
     let across = first_across.map(|first| Across::take(&mut grid, first, wanted.options));
     let labels = first_across.or(first_value).unwrap_or(0);
     let mut long = Long { faults: grid.drop_footnotes(|row| is_data(row, labels)), ..Long::default() };
