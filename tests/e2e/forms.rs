@@ -1,6 +1,6 @@
 //! What workbooks, PC-Axis and JSON-stat say outside their cells: titles, sheets, units and levels.
 
-use residex_tests::{Cluster, Table, data};
+use residex_tests::{Cluster, Row, Table, data};
 use rust_xlsxwriter::{Format, FormatScript, Workbook, Worksheet};
 use serde_json::{Value, json};
 
@@ -51,6 +51,40 @@ fn a_title_gives_the_year_and_never_the_counts_and_an_unread_sheet_is_named() {
     sheets[2].set_hidden(true);
     save(&cluster, "deaths", sheets);
     assert_warns(&cluster.ok(TABLES), "the sheet `2020` is not read");
+}
+
+/// The tidy table's population as the person-years of 2018, and twice as many in 2019.
+fn write_two_years_of_exposure(cluster: &Cluster) {
+    let tidy = Table::read(&data("published/zipped-csv/tidy.csv"));
+    let of_year = |(year, times): (i32, f64)| -> String {
+        let line = |row: &Row| {
+            format!("{year},{},{},{}\n", row.text("sex"), row.text("age"), times * row.number("population"))
+        };
+        tidy.rows.iter().map(line).collect()
+    };
+    cluster.write(
+        "population",
+        format!("year,sex,age,person_years\n{}", [(2018, 1.0), (2019, 2.0)].map(of_year).concat()),
+    );
+}
+
+#[test]
+fn a_sheet_that_is_chosen_among_years_keeps_its_year() {
+    let cluster = Cluster::embedded();
+    write_two_years_of_exposure(&cluster);
+    save(&cluster, "deaths", ["2018", "2019"].map(|year| sheet(year, ["", ""], "deaths")));
+    assert_right(&cluster.ok(&format!("{TABLES} --sheet deaths:2018")));
+    cluster.fails(&format!("{TABLES} --sheet deaths:2018 --period 2019"), &["2019"]);
+}
+
+#[test]
+fn deaths_with_no_year_are_not_set_against_several_years_unsaid() {
+    let cluster = Cluster::embedded();
+    write_two_years_of_exposure(&cluster);
+    save(&cluster, "deaths", [sheet("Data", ["", ""], "deaths")]);
+    assert_warns(&cluster.ok(TABLES), "taken to hold the deaths of 2018-2019; say which years it holds with --period");
+    cluster.fails(&format!("{TABLES} --years 1"), &["person-years are of 2018-2019", "--period"]);
+    assert_right(&cluster.ok(&format!("{TABLES} --years 1 --period 2018")));
 }
 
 #[test]

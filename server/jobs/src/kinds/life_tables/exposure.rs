@@ -12,7 +12,7 @@ fn refused<T>(message: impl Into<String>) -> Result<T, Stop> {
     Err(Stop::Refused(message.into()))
 }
 
-fn span(years: &BTreeSet<i32>) -> String {
+pub fn span(years: &BTreeSet<i32>) -> String {
     match (years.first(), years.last()) {
         (Some(first), Some(last)) if first < last => format!("{first}-{last}"),
         (first, _) => first.map_or("no year".into(), i32::to_string),
@@ -67,6 +67,12 @@ impl Stated {
                     return refused("the person-years carry no year, so --period cannot choose among them");
                 }
                 () if counted.is_empty() => [(None, 1.0)].into(),
+                () if wanted.is_empty() && self.years.is_some_and(|years| years < counted.len() as f64) => {
+                    return refused(format!(
+                        "the person-years are of {}, which is more than --years; say which the deaths are of with --period",
+                        span(&counted)
+                    ));
+                }
                 () => by_year(PopulationKind::Mean, if wanted.is_empty() { &counted } else { wanted })?,
             };
             return Ok(Reading { kind: None, weights, basis: "as given".into() });

@@ -8,7 +8,7 @@ use residex_methods::life::{Ages, PopulationKind, stationary};
 use residex_tables::aggregate::{ByAge, Counts, Measure, Part, Published, Series, Stratum, by_age};
 use residex_tables::{Fault, cell};
 
-use super::exposure::Stated;
+use super::exposure::{Stated, span};
 use super::observed::{Basis, Chosen, Observed, Period, years_in};
 use crate::ledger::{Ledger, faulty};
 
@@ -89,6 +89,14 @@ impl Files {
         let measure = measure.ok_or_else(|| faulty(&self.deaths, missing.at(1).in_column("person_years")))?;
         let reading = self.stated.reading(&dated, &tables[of_exposure], measure, &years)?;
         let counted: BTreeSet<i32> = reading.weights.keys().flatten().copied().collect();
+        let are_years_assumed = years.is_empty() && self.stated.years != Some(counted.len() as f64);
+        if are_years_assumed && measure == Measure::PersonYears && counted.len() > 1 {
+            ledger.warnings.push(format!(
+                "{} carries no year, so it is taken to hold the deaths of {}; say which years it holds with --period",
+                self.deaths.name,
+                span(&counted)
+            ));
+        }
         let title = tables[of_exposure].title();
         let wanted = [(0, Measure::Deaths, &years), (of_exposure, measure, &counted)];
         let ByAge { mut series, first_age } = self.series(tables, &wanted, ledger)?;
