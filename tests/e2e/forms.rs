@@ -95,6 +95,11 @@ fn a_raised_digit_after_a_count_is_warned_of() {
     marked.write_rich_string(3, 1, &[(&Format::new(), "29"), (&raised, "1")]).unwrap();
     save(&cluster, "deaths", [marked]);
     assert_warns(&cluster.ok("inspect deaths deaths"), "raised footnote mark");
+
+    cluster.copy_in(&data("forms/raised-digit.xls"));
+    assert_warns(&cluster.ok("inspect deaths raised-digit.xls"), "raised footnote mark");
+    cluster.copy_in(&data("forms/by-sex.xls"));
+    assert!(!cluster.ok("inspect deaths by-sex.xls")["warnings"].to_string().contains("raised"));
 }
 
 /// Each area has a share of the tidy counts, and the first holds the others.

@@ -135,11 +135,12 @@ impl Workbook {
     pub fn open(input: &Input, container: Container) -> Result<Workbook, ReadError> {
         let stream = Stream::new(&input.source);
         let limit = input.limits.unpacked_bytes;
-        let has_marks = container != Container::Xls && survey(&stream, limit)?;
-        let book = if container == Container::Xls {
-            Book::Xls(xls::open(&stream, limit)?.into())
+        let (book, has_marks) = if container == Container::Xls {
+            let (book, has_marks) = xls::open(&stream, limit)?;
+            (Book::Xls(book.into()), has_marks)
         } else {
-            Book::Xlsx(stream.guard(DAMAGED, || Xlsx::new(stream.clone()))?.into())
+            let has_marks = survey(&stream, limit)?;
+            (Book::Xlsx(stream.guard(DAMAGED, || Xlsx::new(stream.clone()))?.into()), has_marks)
         };
         Ok(Workbook { stream, book, room: limit, limit, has_marks })
     }
