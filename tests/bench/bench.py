@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import median
 
 import checks
+import largest_table
 import revision
 from cluster import CLIENT, REPOSITORY, TARGET, Argument, Cluster, Timed, cluster, synth, timed
 
@@ -143,6 +144,16 @@ def tabulate(options: argparse.Namespace) -> None:
     report("  duckdb, without starting Python or loading it", median(queries), "s")
 
 
+def published(_: argparse.Namespace) -> None:
+    """A published table at the limit of 4 million counts, once."""
+    for causes, label in [(1, "inspect"), (2, "inspect, with a further column")]:
+        with cluster() as servers:
+            table = servers.folder / "deaths.csv"
+            largest_table.write(table, causes)
+            report(label, servers.run("inspect", "deaths", table)[0], "s")
+            report("  its largest process", servers.megabytes(), "MB")
+
+
 def first_runs(register: Path, repeats: int, label: str) -> float:
     """Reports a size's time, memory and tasks."""
     times, megabytes = [], 0.0
@@ -256,6 +267,7 @@ CASES: dict[str, Callable[[argparse.Namespace], None]] = {
         text_ids,
         places,
         tabulate,
+        published,
         scale,
         workers,
         latency,

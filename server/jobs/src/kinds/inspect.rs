@@ -8,7 +8,7 @@ use residex_proto::v1;
 use residex_tables::aggregate::{Counts, Part, Published, Undercount, by_age, read_mirror};
 use residex_tables::file::{Input, Whole};
 use residex_tables::register::Table;
-use residex_tables::write::ResultTable;
+use residex_tables::write::{ResultTable, Value};
 use residex_tables::{ReadError, addresses, model, places, recode, row, weights};
 use serde_json::json;
 
@@ -95,7 +95,8 @@ impl Kind for Inspect {
     fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
         let attempt = driver.attempt;
         let mut ledger = Ledger::default();
-        let mut values = None;
+        let mut counts = None;
+        let mut reports = None;
         match self.reader {
             Reader::OfPersons(table) => {
                 let deliveries: Vec<_> = self.files.iter().map(|file| delivery(file.clone(), table)).collect();
@@ -106,8 +107,8 @@ impl Kind for Inspect {
             Reader::Small(read) => {
                 self.files.iter().try_for_each(|file| ledger.try_read(attempt, file, read).map(drop))?
             }
-            Reader::Counts(open) => values = Some(self.counts(attempt, open, &mut ledger)?),
-            Reader::Mirror => values = Some(self.reports(attempt, &mut ledger)?),
+            Reader::Counts(open) => counts = Some(self.counts(attempt, open, &mut ledger)?),
+            Reader::Mirror => reports = Some(self.reports(attempt, &mut ledger)?),
         }
         ledger.check()?;
         let mut out = Publication::new(
@@ -117,7 +118,11 @@ impl Kind for Inspect {
         );
         out.report.title = format!("Files of {}", self.table);
         out.say_accounts();
-        values.iter().try_for_each(|values| out.table(values))?;
+        if let Some(counts) = &counts {
+            let heading = ResultTable::new("counts", "file,measure,area,settlement,sex,year,age,value");
+            out.long_table(heading, counts.iter().flat_map(|(file, counts)| rows_of(file, counts)))?;
+        }
+        reports.iter().try_for_each(|reports| out.table(reports))?;
         Ok(out)
     }
 }
@@ -128,8 +133,8 @@ impl Inspect {
         attempt: &Attempt,
         open: fn(&Input) -> Result<Published, ReadError>,
         ledger: &mut Ledger,
-    ) -> Result<ResultTable<'static>, Stop> {
-        let mut result = ResultTable::new("counts", "file,measure,area,settlement,sex,year,age,value");
+    ) -> Result<Vec<(&File, Counts)>, Stop> {
+        let mut read = Vec::new();
         for file in &self.files {
             let Some(mut table) = ledger.unless_faulty(file, open(&file.open(attempt)?))? else { continue };
             let measures = table.measures().to_vec().into_iter();
@@ -145,25 +150,9 @@ impl Inspect {
                 all.iter().for_each(|counts| table.take_as_used(counts));
             }
             ledger.record_whole(file, table.close());
-            for (measure, count) in
-                all.iter().flat_map(|counts| counts.rows.iter().map(|count| (counts.measure, count)))
-            {
-                let settlement = name_of(&count.stratum.settlement, |settlement| settlement.name()).to_owned();
-                let sex = name_of(&count.stratum.sex, |sex| sex.name()).to_owned();
-                let area = count.stratum.area_name().to_owned();
-                result.push(row![
-                    file.name.clone(),
-                    measure.column(),
-                    area,
-                    settlement,
-                    sex,
-                    count.year,
-                    count.age.to_string(),
-                    count.value
-                ]);
-            }
+            read.extend(all.into_iter().map(|counts| (file, counts)));
         }
-        Ok(result)
+        Ok(read)
     }
 
     fn reports(&self, attempt: &Attempt, ledger: &mut Ledger) -> Result<ResultTable<'static>, Stop> {
@@ -184,6 +173,21 @@ impl Inspect {
         }
         Ok(result)
     }
+}
+
+fn rows_of<'a>(file: &'a File, counts: &'a Counts) -> impl Iterator<Item = [Value<'a>; 8]> {
+    counts.rows.iter().map(|count| {
+        row![
+            file.name.as_str(),
+            counts.measure.column(),
+            count.stratum.area_name(),
+            name_of(&count.stratum.settlement, |settlement| settlement.name()),
+            name_of(&count.stratum.sex, |sex| sex.name()),
+            count.year,
+            count.age.to_string(),
+            count.value
+        ]
+    })
 }
 
 fn name_of<T>(part: &Part<T>, name: impl Fn(&T) -> &str) -> &str {

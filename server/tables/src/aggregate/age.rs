@@ -20,7 +20,7 @@ const TRANSLATIONS: [(&str, &str); 5] = [
 ];
 
 /// What the label in an age column says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Age {
     /// A single year or a group's lower bound. The other rows decide which.
     From(u32),

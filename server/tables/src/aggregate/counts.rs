@@ -1,14 +1,16 @@
 //! One column of a table of deaths or population, as a count for each stratum, year and age.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::age::Age;
 use super::further::{self, Counted, Keyed};
-use super::labels::{self, Part, is_total, year_within};
+use super::keys::KeyReader;
+use super::labels::{self, is_total, year_within};
 use super::stratum::Stratum;
 use super::table::Table;
-use crate::notes::{listed, option};
-use crate::{Fault, ReadError, cell};
+use crate::notes::listed;
+use crate::{Fault, ReadError};
 
 /// What a column of counts holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,12 +46,12 @@ impl Measure {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Count {
     pub line: u64,
-    pub stratum: Stratum,
+    pub stratum: Arc<Stratum>,
     pub year: Option<i32>,
     pub age: Age,
     /// `None` where the table says that it is missing.
     pub value: Option<f64>,
-    pub(super) rows: Vec<usize>,
+    pub(super) rows: Box<[usize]>,
 }
 
 /// One column of counts, in order of stratum, year and age. Totals over those are still among them.
@@ -58,8 +60,6 @@ pub struct Counts {
     pub measure: Measure,
     pub rows: Vec<Count>,
 }
-
-type Key = (Stratum, Option<i32>, Age);
 
 /// The Human Mortality Database has `2017-` and `2017+` for a stock before and after a change of territory. A period
 /// starts with the second, and ends with the first.
@@ -110,74 +110,6 @@ fn name_totals(table: &mut Table, role: &'static str, measure: Measure, rows: &[
     }
 }
 
-/// Reads the labels of rows, each distinct combination once.
-struct Keys {
-    areas: BTreeMap<String, String>,
-    by_codes: HashMap<[u32; 5], u32>,
-    numbers: BTreeMap<Key, u32>,
-}
-
-impl Keys {
-    const ROLES: [&str; 5] = ["area", "settlement", "sex", "year", "age"];
-
-    fn new(table: &Table) -> Keys {
-        let areas = table.column("area").into_iter().flat_map(|areas| table.rows.iter().map(|&row| areas.text(row)));
-        Keys { areas: cell::usual_spellings(areas), by_codes: HashMap::new(), numbers: BTreeMap::new() }
-    }
-
-    /// The number of a row's key. A flaw is noted.
-    fn number(&mut self, table: &mut Table, row: usize) -> Option<u32> {
-        let codes = Keys::ROLES.map(|role| table.column(role).map_or(0, |column| column.codes[row]));
-        if let Some(&number) = self.by_codes.get(&codes) {
-            return Some(number);
-        }
-        let mut flaws = Vec::new();
-        let stratum = Stratum::read(|role| table.text(role, row), "unknown", |role, flaw| flaws.push((role, flaw)));
-        let age = Age::parse(table.text("age", row).unwrap_or_default()).map_err(|flaw| flaws.push(("age", flaw)));
-        let year =
-            table.text("year", row).map(|label| cell::year(label.trim_end_matches(['+', '-']).as_bytes())).transpose();
-        let year = year.map_err(|flaw| flaws.push(("year", flaw)));
-        for (role, flaw) in flaws {
-            let label = table.text(role, row).unwrap_or_default();
-            let example = match role {
-                "year" => year_within(label).unwrap_or(2019).to_string(),
-                _ => (if role == "sex" {
-                    "male"
-                } else if role == "age" {
-                    "5-9"
-                } else {
-                    "urban"
-                })
-                .to_owned(),
-            };
-            let shown = listed([label]);
-            let remedy = match flaw.remedy.split_once(", or give --map").map_or(flaw.remedy, |(written, _)| written) {
-                _ if role == "year" && labels::spans_years(label) => {
-                    format!(
-                        "for a span of years, give {} and say how many they are with --years",
-                        table.for_this_table("sum-over", "year")
-                    )
-                }
-                written if label.is_empty() || !shown.starts_with('`') => written.to_owned(),
-                written => format!(
-                    "{written}, or say what it means as in {}",
-                    option("map", &format!("{role}:{label}={example}"))
-                ),
-            };
-            let cause = if label.is_empty() { cell::EMPTY.cause.into() } else { format!("{}: {shown}", flaw.cause) };
-            let fault = Fault::new(cause, remedy);
-            table.faults.push(fault.at(table.long.line(row)).in_column(role));
-        }
-        let mut stratum = stratum?;
-        if let Some(usual) = stratum.area.known().and_then(|area| self.areas.get(&area.to_lowercase())) {
-            stratum.area = Part::Is(usual.as_str().into());
-        }
-        let next = self.numbers.len() as u32;
-        let number = *self.numbers.entry((stratum, year.ok()?, age.ok()?)).or_insert(next);
-        Some(*self.by_codes.entry(codes).or_insert(number))
-    }
-}
-
 /// The rows of the wanted years, less those with no age that say somewhere that they are a total.
 fn wanted_rows(table: &mut Table, years: Option<&BTreeSet<i32>>) -> Vec<usize> {
     let is_subtotal = |row: usize| {
@@ -202,31 +134,30 @@ impl Counts {
     ) -> Result<Counts, ReadError> {
         let rows = wanted_rows(table, years);
         ["sex", "age"].into_iter().for_each(|role| name_totals(table, role, measure, &rows));
-        let mut keys = Keys::new(table);
-        let mut counts = Vec::new();
+        let mut reader = KeyReader::new(table);
+        let mut counts = Vec::with_capacity(rows.len());
         for row in rows {
-            let key = keys.number(table, row);
+            let key = reader.number(table, row);
             let value = table.count(measure.column(), row);
             counts.extend(key.zip(value).map(|(key, value)| Keyed { key, value, rows: vec![row] }));
         }
-        let mut by_number: Vec<(Key, u32)> = keys.numbers.into_iter().collect();
-        by_number.sort_by_key(|&(_, number)| number);
+        let keys = reader.finish();
         for Keyed { key, rows, .. } in counts.iter().filter(|count| matches!(count.value, Some(..0.0))) {
-            let stratum = &by_number[*key as usize].0.0;
+            let (stratum, ..) = keys.get(*key);
             let cause =
                 format!("the count for {stratum}, age {} is negative", table.text("age", rows[0]).unwrap_or_default());
             table.faults.push(Fault::new(cause, "correct it").at(table.long.line(rows[0])).in_column(measure.column()));
         }
-        let counts = further::settle(table, counts, measure.counted(), None);
+        let mut counts = further::settle(table, counts, measure.counted(), None);
         table.check()?;
         let missing = counts.iter().filter(|count| count.value.is_none()).flat_map(|count| count.rows.clone());
         table.excuse(missing.collect::<Vec<_>>(), "its count is missing");
+        counts.sort_unstable_by_key(|count| keys.rank(count.key));
         let count = |Keyed { key, value, rows }| {
-            let (stratum, year, age) = by_number[key as usize].0.clone();
-            Count { line: table.long.line(rows[0]), stratum, year, age, value, rows }
+            let (stratum, year, age) = keys.get(key);
+            Count { line: table.long.line(rows[0]), stratum: stratum.clone(), year, age, value, rows: rows.into() }
         };
-        let mut rows: Vec<Count> = counts.into_iter().map(count).collect();
-        rows.sort_by(|a, b| (&a.stratum, a.year, a.age).cmp(&(&b.stratum, b.year, b.age)));
+        let rows = counts.into_iter().map(count).collect();
         Ok(Counts { measure, rows })
     }
 

@@ -12,6 +12,7 @@ mod areas;
 mod country;
 mod counts;
 mod further;
+mod keys;
 mod labels;
 mod long;
 mod mirror;

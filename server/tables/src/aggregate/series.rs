@@ -201,7 +201,7 @@ impl Shape<'_> {
         let used = spans.iter().flat_map(|span| span.rows).chain(of_unknown_age.clone().flat_map(|row| &row.rows));
         let is_group = |span: &&Span| span.start < open_age && span.end - span.start > 1;
         let mut series = Series {
-            stratum: stratum.clone(),
+            stratum: Stratum::clone(stratum),
             year,
             line,
             ages,

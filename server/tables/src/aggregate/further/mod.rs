@@ -5,7 +5,9 @@
 
 mod parts;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
+
+use litemap::LiteMap;
 
 use super::labels::{is_all_causes, is_sdmx_total, is_total, words};
 use super::nesting::{self, Comparison, Label, Nest};
@@ -114,10 +116,22 @@ pub(super) fn settle(
         .filter(|&&at| table.long.columns[at].labels().any(is_total))
         .find_map(mixes_totals);
     mixed.into_iter().for_each(|warning| table.warn(warning));
-    let mut first_of = HashMap::new();
-    let mut numbers = cell_numbers(table, &counts, &columns).into_iter();
+    drop_repeats(table, &mut counts, &columns, conflict);
+    while !columns.is_empty() && table.faults.is_empty() {
+        let at = columns.remove(0);
+        counts = Dimension::new(table, counts, at, &columns).settled(table, counted);
+    }
+    counts
+}
+
+/// Leaves the first of the counts that no column tells apart, and notes what the others are.
+fn drop_repeats(table: &mut Table, counts: &mut Vec<Keyed>, columns: &[usize], conflict: Option<(&str, Flaw)>) {
+    let mut seen = vec![None; counts.len()];
+    let mut numbers = cell_numbers(table, counts, columns).into_iter();
     counts.retain(|count| {
-        let Some(earlier) = first_of.insert(numbers.next(), count.value) else { return true };
+        let Some(earlier) = numbers.next().and_then(|number| seen[number as usize].replace(count.value)) else {
+            return true;
+        };
         if conflict.is_some() && earlier == count.value {
             table.excuse(count.rows.iter().copied(), "a repeat of an earlier row");
         } else if let Some((role, flaw)) = conflict {
@@ -129,11 +143,6 @@ pub(super) fn settle(
         }
         false
     });
-    while !columns.is_empty() && table.faults.is_empty() {
-        let at = columns.remove(0);
-        counts = Dimension::new(table, counts, at, &columns).settled(table, counted);
-    }
-    counts
 }
 
 /// One column that tells counts apart.
@@ -141,19 +150,21 @@ struct Dimension {
     at: usize,
     name: String,
     labels: Vec<Label>,
-    /// For each cell, its counts by label.
-    cells: Vec<BTreeMap<usize, Keyed>>,
+    /// For each cell, its counts by label. There can be millions of cells with few labels, too many for a tree each.
+    cells: Vec<LiteMap<usize, Keyed>>,
 }
 
 impl Dimension {
     fn new(table: &Table, counts: Vec<Keyed>, at: usize, later: &[usize]) -> Dimension {
         let column = &table.long.columns[at];
         let mut labels = Label::all_of(&table.long, at);
-        let mut cells = Vec::<BTreeMap<usize, Keyed>>::new();
-        for (number, count) in cell_numbers(table, &counts, later).into_iter().zip(counts) {
+        let numbers = cell_numbers(table, &counts, later);
+        let mut sizes = vec![0; numbers.iter().max().map_or(0, |&last| last as usize + 1)];
+        numbers.iter().for_each(|&number| sizes[number as usize] += 1);
+        let mut cells: Vec<LiteMap<usize, Keyed>> = sizes.into_iter().map(LiteMap::with_capacity).collect();
+        for (number, count) in numbers.into_iter().zip(counts) {
             let label = column.codes[count.rows[0]] as usize;
             labels[label].cells.push((number, count.value.unwrap_or(f64::NAN)));
-            cells.resize_with(cells.len().max(number as usize + 1), BTreeMap::new);
             cells[number as usize].insert(label, count);
         }
         Dimension { at, name: column.name.clone(), labels, cells }
@@ -217,7 +228,7 @@ impl Dimension {
         let mut added = BTreeSet::new();
         let mut passed_over = Vec::new();
         for cell in &mut self.cells {
-            let has_count = |cell: &BTreeMap<usize, Keyed>, label: usize| {
+            let has_count = |cell: &LiteMap<usize, Keyed>, label: usize| {
                 cell.get(&label).is_some_and(|count| count.value.is_some())
             };
             let mut covered = BTreeSet::new();
@@ -268,6 +279,6 @@ impl Dimension {
             sum.rows.extend(part.rows);
             sum
         };
-        self.cells.into_iter().filter_map(|cell| cell.into_values().reduce(add)).collect()
+        self.cells.into_iter().filter_map(|cell| cell.into_iter().map(|(_, count)| count).reduce(add)).collect()
     }
 }

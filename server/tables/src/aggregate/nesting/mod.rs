@@ -211,9 +211,9 @@ impl Search<'_> {
         let where_both = self.labels.len() <= FEW_LABELS;
         let compared = |parts: &[usize], times: f64| Comparison::of(self.labels, whole, parts, times, where_both);
         let nest = |parts: Vec<usize>, tolerance: f64, weight: f64| {
-            let comparison = compared(&parts, 1.0);
+            let comparison = (parts.len() > 1).then(|| compared(&parts, 1.0))?;
             let is_rounding = tolerance == LOOSE || comparison.largest_gap <= (parts.len() + 1) as f64 / 2.0;
-            let agrees = parts.len() > 1 && comparison.differs_by() <= tolerance && comparison.weight >= weight;
+            let agrees = comparison.differs_by() <= tolerance && comparison.weight >= weight;
             (agrees && is_rounding).then_some(Nest { whole, parts, is_complete: comparison.elsewhere == 0.0 })
         };
         let labels_of = |parts: &[(usize, f64)]| parts.iter().map(|&(label, _)| label).collect::<Vec<_>>();
