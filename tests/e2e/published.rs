@@ -97,10 +97,79 @@ fn a_heading_heads_its_whole_group_of_columns_wherever_it_stands_in_it() {
     assert_like_tidy(&cluster, &centred);
     assert_like_tidy(&cluster, workbook(&centred, &["Table"]));
 
+    let flagged = two("County,Age,,,2018,,,,2019").replace("Males,Females", "Males,,Females,");
+    let with_flags = |line: &str| match line.splitn(3, ',').collect::<Vec<_>>()[..] {
+        [area, age, counts] if age.parse::<u32>().is_ok() => format!("{area},{age},{},p\n", counts.replace(',', ",,")),
+        _ => format!("{line}\n"),
+    };
+    assert_like_tidy(&cluster, flagged.lines().map(with_flags).collect::<String>());
+    let labels_last = |line: &str| {
+        let mut cells: Vec<&str> = line.split(',').collect();
+        cells.rotate_left(2);
+        cells.join(",") + "\n"
+    };
+    assert_like_tidy(&cluster, two("County,Age,,2018,,2019").lines().map(labels_last).collect::<String>());
+
     cluster.write("published", two("County,Age,,2018,2019,"));
     let remedy = "write each heading over the first of its columns";
     cluster.fails("life-tables --deaths published --population population.csv", &["line 1", remedy]);
     assert_like_tidy(&cluster, two("County,Age,2018,,2019,"));
+}
+
+#[test]
+fn headings_of_several_lines_are_read_centred_after_a_total_and_as_pandas_writes_them() {
+    let cluster = tidy();
+    let by_age = |header: &str| {
+        let columns =
+            [2018, 2019].into_iter().flat_map(|year| [(year, 0, 0), (year, 0, 1), (year, 1, 0), (year, 1, 1)]);
+        let line = |age| columns.clone().map(move |(year, sex, area)| format!(",{}", count(area, sex, age, year)));
+        format!(
+            "{header}\n{}",
+            (0..=95).map(|age| format!("{age}{}\n", String::from_iter(line(age)))).collect::<String>()
+        )
+    };
+    let areas = ",Väsby,Täby".repeat(4);
+    assert_like_tidy(&cluster, by_age(&format!("age,,2018,,,,2019,,\n{}\n{areas}", ",,Males,,Females".repeat(2))));
+
+    let pivot = "year,,2018,2018,2019,2019\nsex,,Males,Females,Males,Females\narea,age,,,,";
+    assert_like_tidy(&cluster, by_year_and_sex(pivot, &[&[0], &[1]]));
+
+    let after_a_total = |area: usize, sex: usize, age| {
+        let counts = [(0, 2018), (1, 2018), (0, 2019), (1, 2019)].map(|(sex, year)| count(area, sex, age, year));
+        let cells = counts.map(|count| count.to_string()).join(",");
+        if sex == 0 {
+            format!("{},{age},{},{cells}\n", AREAS[area].1, counts.iter().sum::<u32>())
+        } else {
+            String::new()
+        }
+    };
+    assert_like_tidy(&cluster, lines(",,,2018,,2019,\narea,age,Total,Males,Females,Males,Females", after_a_total));
+}
+
+#[test]
+fn columns_with_one_heading_are_not_taken_for_rows_that_repeat() {
+    let cluster = tidy();
+    let by_area = |header: &str| {
+        lines(header, |area, sex, age| {
+            let counts = [(0, 2018), (0, 2019), (1, 2018), (1, 2019)].map(|(area, year)| count(area, sex, age, year));
+            let cells = counts.map(|count| count.to_string()).join(",");
+            if area == 0 { format!("{},{age},{cells}\n", SEXES[sex].1) } else { String::new() }
+        })
+    };
+    cluster.write("published", by_area(",,Väsby,,Täby,\nsex,age,2018,2019,2018,2019"));
+    cluster.fails("life-tables --deaths published --population population.csv", &["as in `North 2018`"]);
+    assert_like_tidy(&cluster, by_area("sex,age,Väsby 2018,Väsby 2019,Täby 2018,Täby 2019"));
+}
+
+#[test]
+fn a_sex_that_lacks_a_year_is_not_taken_to_have_had_no_deaths() {
+    let cluster = tidy();
+    let whole = cluster.read("deaths.csv");
+    let is_lost = |line: &&str| line.starts_with("Täby,men,") && line.contains(",2018,");
+    cluster.write("cut.csv", whole.lines().filter(|line| !is_lost(line)).collect::<Vec<_>>().join("\n") + "\n");
+    let command = "life-tables --deaths cut.csv --population population.csv";
+    cluster.fails(command, &["area Täby, male has no rows for 2018", "--period"]);
+    cluster.ok(&format!("{command} --period 2019"));
 }
 
 #[test]
@@ -117,8 +186,11 @@ fn labels_and_notes_may_follow_the_counts_but_other_numbers_may_not() {
         })
     };
     assert_like_tidy(&cluster, with_last("Notes", "revised in 2021"));
-    cluster.write("published", with_last("Late", "12"));
-    cluster.fails("life-tables --deaths published --population population.csv", &["`Late`"]);
+    for (name, cell) in [("Late", "12"), ("Latest", "12 p"), ("Flag", "b")] {
+        cluster.write("published", with_last(name, cell));
+        let column = format!("column {name}: the column has numbers or flags");
+        cluster.fails("life-tables --deaths published --population population.csv", &[&column]);
+    }
 }
 
 #[test]

@@ -174,8 +174,9 @@ fn drop_named_totals(table: &mut Table, all: &mut Vec<Series>) {
             let Series { stratum, year, line, .. } = series;
             let mut refuse = |cause: String| {
                 let label = table.text(dimension, series.rows[0]).unwrap_or("total");
-                let remedy =
+                let of_parts =
                     format!("add the missing parts, or take only the total with {}", table.choice(dimension, label));
+                let remedy = table.long.remedy_for_headings.map_or(of_parts, String::from);
                 table.faults.push(Fault::new(cause, remedy).at(*line).in_column(dimension));
             };
             match parts.get(&(stratum.clone(), *year)) {

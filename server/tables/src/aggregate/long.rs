@@ -94,6 +94,8 @@ pub(super) struct Long {
     /// That of a text file.
     pub delimiter: Option<u8>,
     pub is_workbook: bool,
+    /// Where the headings of a wide table are the likely cause of counts that repeat or miss their total.
+    pub remedy_for_headings: Option<&'static str>,
     pub notes: Notes,
     pub faults: Faults,
 }

@@ -12,7 +12,7 @@ use super::exposure::{Stated, span};
 use super::observed::{Basis, Chosen, Observed, Period, years_in};
 use crate::ledger::{Ledger, faulty};
 
-/// An area with this many deaths a year never has a year with none.
+/// A group with this many deaths a year never has a year with none.
 const MANY_DEATHS: f64 = 20.0;
 /// A table by single years can pool the groups from this age on, as its closeout stands in for them.
 const OLD_AGE: u32 = 80;
@@ -110,8 +110,8 @@ impl Files {
         align(&mut deaths, &mut person_years, ledger);
         check_population(&deaths, &person_years, ledger).map_err(|fault| faulty(&self.deaths, fault))?;
         if of_exposure > 0 || matches!(reading.kind, Some(PopulationKind::Stock | PopulationKind::YearEnd)) {
-            check_years(&person_years, &counted, 0.0).map_err(|fault| faulty(exposure_file, fault))?;
-            check_years(&deaths, &years, MANY_DEATHS).map_err(|fault| faulty(&self.deaths, fault))?;
+            check_years(exposure_file, &person_years, &counted, 0.0, ledger)?;
+            check_years(&self.deaths, &deaths, &years, MANY_DEATHS, ledger)?;
         }
         let basis = Basis::Counts { kind: reading.kind, words: reading.basis };
         let whole = Period { years: years.into_iter().collect(), weights: reading.weights };
@@ -211,9 +211,8 @@ fn check_population(deaths: &[Series], person_years: &[Series], ledger: &mut Led
     let peopled: BTreeSet<&str> =
         person_years.iter().filter(|series| series.total() > 0.0).map(|series| series.stratum.area_name()).collect();
     for Series { stratum, ages, line, .. } in deaths {
-        let unassigned =
-            stratum.area == Part::Unknown || stratum.sex == Part::Unknown || stratum.settlement == Part::Unknown;
-        let has_population = unassigned || strata.contains(stratum) && peopled.contains(stratum.area_name());
+        let has_population =
+            is_unassigned(stratum) || strata.contains(stratum) && peopled.contains(stratum.area_name());
         if let Some((age, _)) = ages.iter().find(|(_, deaths)| *deaths > 0.0 && !has_population) {
             let cause = format!("{stratum} has deaths at age {age}, but no population");
             return Err(Fault::new(cause, "add its population, and check that both tables spell it alike")
@@ -232,25 +231,49 @@ fn check_population(deaths: &[Series], person_years: &[Series], ledger: &mut Led
     Ok(())
 }
 
-/// Requires every year of each area that counts more than `least` in a year.
-fn check_years(all: &[Series], years: &BTreeSet<i32>, least: f64) -> Result<(), Fault> {
-    let mut areas = BTreeMap::<&str, (u64, f64, BTreeSet<i32>)>::new();
-    for series in all.iter().filter(|series| series.stratum.area != Part::Unknown) {
+/// Requires every year of each area that counts more than `least` in a year, and of each large sex in it. A
+/// settlement can be abolished, so one that lacks a year is only warned of.
+fn check_years(
+    file: &File,
+    all: &[Series],
+    years: &BTreeSet<i32>,
+    least: f64,
+    ledger: &mut Ledger,
+) -> Result<(), Stop> {
+    let of_sex = |stratum: &Stratum| Stratum { settlement: Part::Total, ..stratum.clone() };
+    let of_area = |stratum: &Stratum| Stratum { sex: Part::Total, ..of_sex(stratum) };
+    let gap = lacking_year(all, years, least, of_area).or_else(|| lacking_year(all, years, MANY_DEATHS, of_sex));
+    if let Some(fault) = gap {
+        return Err(faulty(file, fault));
+    }
+    let gap = lacking_year(all, years, MANY_DEATHS, Stratum::clone);
+    ledger.warnings.extend(gap.map(|fault| format!("{}, {fault}", file.name)));
+    Ok(())
+}
+
+/// The first group of strata that has no rows for one of the years, and more than `least` in each of its others.
+fn lacking_year(
+    all: &[Series],
+    years: &BTreeSet<i32>,
+    least: f64,
+    group_of: impl Fn(&Stratum) -> Stratum,
+) -> Option<Fault> {
+    let mut groups = BTreeMap::<Stratum, (u64, f64, BTreeSet<i32>)>::new();
+    for series in all {
         let (_, total, present) =
-            areas.entry(series.stratum.area_name()).or_insert((series.line, 0.0, BTreeSet::new()));
+            groups.entry(group_of(&series.stratum)).or_insert((series.line, 0.0, BTreeSet::new()));
         *total += series.total();
         present.extend(series.year);
     }
-    for (area, (line, total, present)) in areas {
-        if let Some(year) =
-            years.difference(&present).next().filter(|_| !present.is_empty() && total > least * present.len() as f64)
-        {
-            let fault = Fault::new(
-                format!("area {area} has no rows for {year}"),
-                "add them, or choose other years with --period",
-            );
-            return Err(fault.at(line).in_column("year"));
-        }
-    }
-    Ok(())
+    groups.into_iter().filter(|(group, _)| !is_unassigned(group)).find_map(|(group, (line, total, present))| {
+        let is_large = !present.is_empty() && total > least * present.len() as f64;
+        let year = years.difference(&present).next().filter(|_| is_large)?;
+        let fault =
+            Fault::new(format!("{group} has no rows for {year}"), "add them, or choose other years with --period");
+        Some(fault.at(line).in_column("year"))
+    })
+}
+
+fn is_unassigned(stratum: &Stratum) -> bool {
+    stratum.area == Part::Unknown || stratum.sex == Part::Unknown || stratum.settlement == Part::Unknown
 }

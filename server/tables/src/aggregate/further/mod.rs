@@ -137,7 +137,8 @@ fn drop_repeats(table: &mut Table, counts: &mut Vec<Keyed>, columns: &[usize], c
         } else if let Some((role, flaw)) = conflict {
             table.refuse(role, count.rows[0], flaw);
         } else {
-            let remedy = "add the rows up, or add the column that tells them apart, such as year";
+            let of_rows = "add the rows up, or add the column that tells them apart, such as year";
+            let remedy = table.long.remedy_for_headings.unwrap_or(of_rows);
             let flaw = Flaw::new("an earlier row has the same area, settlement, sex, year and age", remedy);
             table.faults.note(table.long.line(count.rows[0]), None, flaw);
         }

@@ -2,9 +2,7 @@
 
 use crate::ReadOptions;
 use crate::aggregate::age::Age;
-use crate::aggregate::labels::{self, Part, is_gap, is_total, year_in};
-use crate::file::Grid;
-use crate::row::{MERGED, Row};
+use crate::aggregate::labels::{self, Part, is_total, year_in};
 use crate::selection::same_label;
 
 /// With fewer headings that read as ages, they could be counts.
@@ -17,7 +15,7 @@ pub(super) fn mapped<'a>(text: &'a str, columns: &[&str], options: &'a ReadOptio
 }
 
 /// What the heading of a column of counts says, such as `Total 1998`, `Females` or `Age 5`.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Heading {
     pub year: Option<i32>,
     pub sex: Option<String>,
@@ -32,7 +30,7 @@ fn unmarked(word: &str) -> &str {
 }
 
 impl Heading {
-    fn add(&mut self, text: &str, options: &ReadOptions) {
+    pub fn add(&mut self, text: &str, options: &ReadOptions) {
         let translated = |text| mapped(text, &["sex", "age", "year"], options);
         let text = translated(text);
         let noted = text.split(" [note").next().unwrap_or(text);
@@ -56,7 +54,7 @@ impl Heading {
         }
     }
 
-    fn of(text: &str, options: &ReadOptions) -> Heading {
+    pub fn of(text: &str, options: &ReadOptions) -> Heading {
         let mut heading = Heading::default();
         heading.add(text, options);
         heading
@@ -70,7 +68,7 @@ pub(super) fn heads_counts(name: &str, options: &ReadOptions) -> bool {
 }
 
 /// Whether headings hold ages that rise, and perhaps start again for another sex or year.
-fn has_ages<'a>(headings: impl Iterator<Item = &'a Heading>) -> bool {
+pub(super) fn has_ages<'a>(headings: impl Iterator<Item = &'a Heading>) -> bool {
     let starts: Vec<u32> = headings.filter_map(|heading| Age::parse(heading.age.as_ref()?).ok()?.start()).collect();
     let rises = starts.windows(2).filter(|pair| pair[0] < pair[1]).count();
     rises + 1 >= FEWEST_AGES && starts.windows(2).all(|pair| pair[0] <= pair[1] || pair[1] == starts[0])
@@ -93,66 +91,4 @@ pub(super) fn first_across(names: &[String], options: &ReadOptions) -> Option<us
         && ["Sex", "Time"].contains(&names[0].as_str())
         && names.get(1).is_some_and(String::is_empty);
     (first > 0 && !is_title && (0..first).all(is_name) && headings[first..].iter().any(is_across)).then_some(first)
-}
-
-/// The columns of counts of a wide table.
-pub(super) struct Across {
-    /// Each one's position, its heading, and whether the next column holds its flags.
-    pub columns: Vec<(usize, Heading, bool)>,
-}
-
-/// A cell that is merged with the one above says nothing new.
-fn own_text<'a>(row: &Row<'a>, at: usize) -> &'a str {
-    if row.padded(at).ends_with(MERGED.as_bytes()) { "" } else { row.str(at) }
-}
-
-impl Across {
-    /// Reads the header, and takes the further lines of it out of the rows. A blank heading repeats the one to its left.
-    pub fn take(grid: &mut Grid, first: usize, options: &ReadOptions) -> Across {
-        let mut lines = vec![grid.header.clone()];
-        for row in grid.rows().take(3) {
-            let line: Vec<String> = (0..row.width()).map(|at| own_text(&row, at).to_owned()).collect();
-            if !continues_header(&line, first, options) {
-                break;
-            }
-            lines.push(line);
-        }
-        grid.drop_first(lines.len() - 1);
-        let widest = grid.rows().take(20).map(|row| row.width()).max().unwrap_or(0);
-        let named = lines.iter().filter_map(|line| line.iter().rposition(|name| !name.is_empty())).max();
-        let width = named.map_or(0, |last| last + 1).max(widest.min(grid.header.len()));
-        let is_blank = |at: usize| lines.iter().all(|line| line.get(at).is_none_or(String::is_empty));
-        let is_flag = |text: &str| text.len() < 5 && text.bytes().all(|byte| byte.is_ascii_lowercase());
-        let holds_flags = |at: usize| is_blank(at) && grid.rows().all(|row| is_flag(row.str(at)));
-        let flags: Vec<bool> = (0..=width).map(|at| at > first && holds_flags(at)).collect();
-
-        let mut headings = vec![Heading::default(); width - first];
-        for line in &lines {
-            let mut text = "";
-            for (at, heading) in (first..).zip(&mut headings) {
-                text = line.get(at).map(String::as_str).filter(|own| !own.is_empty()).unwrap_or(text);
-                heading.add(text, options);
-            }
-            // Eurostat's workbooks name the years where the first line would name the labels.
-            let labels = grid.header.iter_mut().zip(line).take(first).filter(|(_, own)| !own.is_empty());
-            labels.for_each(|(name, own)| *name = own.replace(" (Labels)", ""));
-        }
-        grid.header.resize(width + usize::from(flags[width]), String::new());
-        let columns = (first..).zip(headings).filter(|(at, _)| !flags[*at]);
-        Across { columns: columns.map(|(at, heading)| (at, heading, flags[at + 1])).collect() }
-    }
-}
-
-pub(super) fn continues_header(line: &[String], first: usize, options: &ReadOptions) -> bool {
-    let (labels, texts) = line.split_at(first.min(line.len()));
-    let texts: Vec<&String> = texts.iter().filter(|text| !text.is_empty()).collect();
-    if texts.is_empty() {
-        return labels.iter().any(|name| name.ends_with("(Labels)") || name.ends_with("(Codes)"));
-    }
-    let unlabelled = labels.iter().all(String::is_empty);
-    let is_heading = |text: &&String| {
-        !is_gap(text) && (text.starts_with(char::is_alphabetic) || unlabelled && year_in(text).is_some())
-    };
-    let headings: Vec<Heading> = texts.iter().map(|text| Heading::of(text, options)).collect();
-    texts.iter().all(is_heading) || unlabelled && has_ages(headings.iter())
 }

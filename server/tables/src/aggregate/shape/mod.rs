@@ -1,13 +1,16 @@
 //! Turns every form and layout of a published table into one with a count a row, and a name for every column.
 
-mod arrange;
+mod across;
+mod header_lines;
 mod headings;
 mod json_stat;
 mod px;
 mod sheets;
+mod trailing;
 mod wide;
 
-use headings::{Across, first_across};
+use across::Across;
+use headings::first_across;
 pub(super) use wide::dimension;
 
 use super::age::Age;
@@ -118,12 +121,11 @@ fn from_grid(mut grid: Grid, wanted: Wanted) -> Result<Long, ReadError> {
     }
     let first_value = wanted.first_value(&grid.header);
     if first_value.is_none() && first_across(&grid.header, wanted.options).is_none() {
-        arrange::labels_first(&mut grid, wanted);
+        trailing::labels_first(&mut grid, wanted)?;
     }
     let first_heading = first_across(&grid.header, wanted.options).filter(|_| first_value.is_none());
-    let first_across = first_heading.map(|first| arrange::headings_left(&mut grid, first, wanted)).transpose()?;
-    let across = first_across.map(|first| Across::take(&mut grid, first, wanted.options));
-    let labels = first_across.or(first_value).unwrap_or(0);
+    let across = first_heading.map(|first| Across::take(&mut grid, first, wanted.options)).transpose()?;
+    let labels = across.as_ref().map(|across| across.labels).or(first_value).unwrap_or(0);
     let mut long = Long { faults: grid.drop_footnotes(|row| is_data(row, labels)), ..Long::default() };
     long.is_sdmx = is_sdmx;
     long.delimiter = grid.delimiter;
@@ -139,6 +141,7 @@ fn from_grid(mut grid: Grid, wanted: Wanted) -> Result<Long, ReadError> {
     Long::check_room(rows.len(), grid.header.len())?;
     long.columns = filled_labels(&grid, labels, holds_counts, &mut long.notes.remarks);
     if let Some(across) = across {
+        long.remedy_for_headings = across.remedy();
         wide::melt(&mut long, &rows, &across, wanted)?;
         return Ok(long);
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Wanted;
 use super::headings::mapped;
 use crate::ReadError;
-use crate::aggregate::labels::{self, words, year_in};
+use crate::aggregate::labels::{self, words, year_in, year_within};
 use crate::aggregate::long::{Column, Long};
 use crate::file::{Grid, several_sheets};
 use crate::notes::listed;
@@ -76,9 +76,9 @@ pub(super) fn stacked(
     let facts: Vec<_> = grids.iter().map(|grid| facts(grid, wanted)).collect();
     let in_all = facts[0].keys().filter(|name| facts.iter().all(|of_sheet| of_sheet.contains_key(*name)));
     let varies = |name: &String| facts.iter().any(|of_sheet| of_sheet[name] != facts[0][name]);
-    let is_year = |sheet: &String| year_in(sheet.trim()).is_some();
+    let has_year = |sheet: &String| year_within(sheet).is_some();
     // A year alone may be that of the edition. Beside a sheet for another year, it is that of the counts.
-    let is_one_of_years = names.iter().all(is_year) && unread.iter().any(is_year);
+    let is_one_of_years = names.iter().all(|sheet| year_in(sheet.trim()).is_some()) && unread.iter().any(has_year);
     let holds_alone = |name: &str| name == "sex" || name == "unit" || name == "year" && is_one_of_years;
     let telling: Vec<&String> = in_all.filter(|name| varies(name) || holds_alone(name)).collect();
     let told_apart: BTreeSet<Vec<&String>> =

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::headings::{Across, Heading, mapped};
+use super::across::Across;
+use super::headings::{Heading, mapped};
 use super::{VALUE, Wanted};
 use crate::aggregate::age::Age;
 use crate::aggregate::labels::{self, is_total, year_in};
