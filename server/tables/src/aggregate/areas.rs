@@ -176,7 +176,10 @@ fn drop_named_totals(table: &mut Table, all: &mut Vec<Series>) {
                 let label = table.text(dimension, series.rows[0]).unwrap_or("total");
                 let of_parts =
                     format!("add the missing parts, or take only the total with {}", table.choice(dimension, label));
-                let remedy = table.long.remedy_for_headings.map_or(of_parts, String::from);
+                let remedy = match table.long.remedy_for_headings {
+                    Some(of_headings) => format!("{of_headings}; if that is so already, {of_parts}"),
+                    None => of_parts,
+                };
                 table.faults.push(Fault::new(cause, remedy).at(*line).in_column(dimension));
             };
             match parts.get(&(stratum.clone(), *year)) {

@@ -19,7 +19,7 @@ pub(super) struct HeaderLines {
     pub lines: Vec<Line>,
     /// The first column of counts.
     pub first: usize,
-    /// Some headings have other columns under them than their neighbours do.
+    /// Headings stand for several columns, and not each for the same.
     pub is_uneven: bool,
 }
 
@@ -46,7 +46,7 @@ impl HeaderLines {
             if are_groups_alike(&moved, lower, first) {
                 *line = moved;
             } else if offset == 0 {
-                is_uneven = true;
+                is_uneven |= line[first..].iter().any(String::is_empty);
             } else if !are_groups_alike(line, lower, first) {
                 let cause = "the headings do not show which of the columns below belong to each";
                 return Err(Fault::new(cause, OVER_THE_FIRST).at(grid.header_line + at as u64));
