@@ -51,8 +51,11 @@ impl Protected {
         let is_weaker = self.largest_change < default.largest_change
             || self.variance < default.variance
             || self.smallest_count < default.smallest_count;
-        let other_secret = earlier.iter().find(|other| other.secret_id != self.secret_id);
-        let other_limits = earlier.iter().find(|other| other.limits() != self.limits());
+        // A store lists its objects in any order, and ids sort by time.
+        let first =
+            |differs: &dyn Fn(&&Protected) -> bool| earlier.iter().filter(differs).min_by_key(|other| &other.job);
+        let other_secret = first(&|other| other.secret_id != self.secret_id);
+        let other_limits = first(&|other| other.limits() != self.limits());
         let warnings = [
             other_secret.map(|other| format!("the secret of --protect differs from that of job {}, {RISK}", other.job)),
             other_limits.map(|other| {
@@ -121,6 +124,14 @@ mod tests {
         let told = Protected::new("8".into(), noise, secret.into()).warnings(&[earlier]);
         Vec::from_iter(told.iter().map(|warning| warning.split(' ').skip(1).take(5).collect::<Vec<_>>().join(" ")))
             .join("; ")
+    }
+
+    #[test]
+    fn the_first_job_that_differs_is_named_in_whatever_order_they_are_found() {
+        let job = |id: &str, secret: &str| Protected::new(id.into(), Noise::default(), secret.into());
+        for earlier in [[job("1", "b"), job("2", "a"), job("3", "a")], [job("3", "a"), job("2", "a"), job("1", "b")]] {
+            assert!(job("4", "b").warnings(&earlier)[0].contains("that of job 2,"));
+        }
     }
 
     #[test]
