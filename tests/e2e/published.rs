@@ -114,6 +114,9 @@ fn a_heading_heads_its_whole_group_of_columns_wherever_it_stands_in_it() {
     let remedy = "write each heading over the first of its columns";
     cluster.fails("life-tables --deaths published --population population.csv", &["line 1", remedy]);
     assert_like_tidy(&cluster, two("County,Age,2018,,2019,"));
+
+    cluster.write("published", "County,Age,,2018,,2019\n,,Males,Females,,Females\nTäby,0,35,21,,30\n");
+    cluster.fails("inspect deaths published", &[remedy]);
 }
 
 #[test]

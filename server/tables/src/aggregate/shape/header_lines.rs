@@ -47,7 +47,7 @@ impl HeaderLines {
                 *line = moved;
             } else if offset == 0 {
                 is_uneven |= line[first..].iter().any(String::is_empty);
-            } else if !are_groups_alike(line, lower, first) {
+            } else if !are_groups_alike(line, lower, first) || !are_sums(lower, first, first + offset) {
                 let cause = "the headings do not show which of the columns below belong to each";
                 return Err(Fault::new(cause, OVER_THE_FIRST).at(grid.header_line + at as u64));
             } else if at == 0 {
@@ -77,6 +77,12 @@ fn are_groups_alike(line: &Line, lower: &[Line], first: usize) -> bool {
     }
     groups.iter_mut().for_each(|group| group.sort());
     groups.iter().all(|group| *group == groups[0] && group.windows(2).all(|pair| pair[0] != pair[1]))
+}
+
+/// Whether the columns from `first` up to the groups can be their sums: each is a total, or is headed like one of theirs.
+fn are_sums(lower: &[Line], first: usize, groups: usize) -> bool {
+    let is_sum = |line: &Line, text: &String| text.is_empty() || is_total(text) || line[groups..].contains(text);
+    lower.iter().all(|line| line[first..groups].iter().all(|text| is_sum(line, text)))
 }
 
 fn column_at(lines: &[Line], at: usize) -> impl Iterator<Item = &str> {
