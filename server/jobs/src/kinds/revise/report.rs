@@ -7,7 +7,7 @@ use residex_tables::page::{Ink, Mark, Plot, Report, Rows, grouped, note, signed,
 use super::results::Change;
 
 const MOST_SIGNS: usize = 40;
-const WEAKNESSES: [&str; 6] = [
+const WEAKNESSES: [&str; 8] = [
     "The method has been tested on synthetic registers only.",
     "The last year is provisional: no later signs yet tell who has left in it. Its emigration, counted by persons, is \
      usually a sixth to a half too low, and the expected figure is the better one.",
@@ -15,6 +15,8 @@ const WEAKNESSES: [&str; 6] = [
     "The model takes signs to be independent once a person's state is known, and the same in all years. A register \
      that changes its rules can look like migration.",
     "Where many residents hardly touch any register, it counts some of them as gone.",
+    "Where many foreigners come and go, the total is too high, most of all in a series that starts with no census.",
+    "Over three years fewer persons are misclassified, but the total may be no better than before.",
     "The chances leave out the model's own error, so they give no confidence interval. A survey does, with evaluate.",
 ];
 
