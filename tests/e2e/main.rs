@@ -41,6 +41,7 @@ mod redis_faults;
 mod release;
 mod remedies;
 mod reports;
+mod reshaping;
 mod retention;
 mod revise;
 mod schedules;

@@ -9,21 +9,21 @@ use crate::assert_warns;
 use crate::awkward::workbook;
 use crate::life_tables::deaths;
 
-const AREAS: [(&str, &str); 2] = [("0114", "Väsby"), ("0115", "Täby")];
-const SEXES: [(&str, &str); 2] = [("1", "men"), ("2", "women")];
+pub const AREAS: [(&str, &str); 2] = [("0114", "Väsby"), ("0115", "Täby")];
+pub const SEXES: [(&str, &str); 2] = [("1", "men"), ("2", "women")];
 
 /// Differs by area, sex, age and year, so that a misplaced count shows.
-fn count(area: usize, sex: usize, age: u32, year: u32) -> u32 {
+pub fn count(area: usize, sex: usize, age: u32, year: u32) -> u32 {
     deaths(age) * (1 + area as u32) + 3 * sex as u32 + year % 2
 }
 
-fn lines(header: &str, line: impl Fn(usize, usize, u32) -> String) -> String {
+pub fn lines(header: &str, line: impl Fn(usize, usize, u32) -> String) -> String {
     let cells = (0..2).flat_map(|area| (0..2).flat_map(move |sex| (0..=95).map(move |age| (area, sex, age))));
     format!("{header}\n{}", cells.map(|(area, sex, age)| line(area, sex, age)).collect::<String>())
 }
 
 /// A cluster with the tidy tables, and their results in `tidy`.
-fn tidy() -> Cluster {
+pub fn tidy() -> Cluster {
     let cluster = Cluster::embedded();
     let key = |area: usize, sex: usize, age| format!("{},{},{age}", AREAS[area].1, SEXES[sex].1);
     cluster.write(
@@ -39,7 +39,7 @@ fn tidy() -> Cluster {
 }
 
 #[track_caller]
-fn assert_like_tidy(cluster: &Cluster, deaths: impl AsRef<[u8]>) -> serde_json::Value {
+pub fn assert_like_tidy(cluster: &Cluster, deaths: impl AsRef<[u8]>) -> serde_json::Value {
     cluster.write("published", deaths);
     let job = cluster.ok("life-tables --deaths published --population population.csv --out out");
     assert!(cluster.read("out/life_tables.csv") == cluster.read("tidy/life_tables.csv"), "the tables differ");

@@ -96,6 +96,8 @@ pub(super) struct Long {
     pub is_workbook: bool,
     /// Where the headings of a wide table are the likely cause of counts that repeat or miss their total.
     pub remedy_for_headings: Option<&'static str>,
+    /// Rows that head blocks. They fail no table by themselves, but are the likely cause of its other faults.
+    pub blocks: Option<Fault>,
     pub notes: Notes,
     pub faults: Faults,
 }
@@ -126,6 +128,14 @@ impl Long {
         }
         let origins = (0..rows as u32).map(|row| (1, row)).collect();
         Ok(Long { columns: dimensions.concat(), origins, ..Long::default() })
+    }
+
+    /// Adds their likely cause to any faults.
+    pub fn explained(&self, mut faults: Faults) -> Faults {
+        if let Some(blocks) = self.blocks.as_ref().filter(|_| !faults.is_empty()) {
+            faults.push(blocks.clone());
+        }
+        faults
     }
 
     pub fn header(&self) -> Vec<String> {

@@ -170,7 +170,7 @@ pub fn by_age(tables: &mut [Published], measures: &[(usize, &Counts)]) -> Result
     let first_age = first_age(measures);
     let check = |tables: &mut [Published]| match tables.iter().position(|published| !published.table.faults.is_empty())
     {
-        Some(at) => Err((at, std::mem::take(&mut tables[at].table.faults))),
+        Some(at) => Err((at, tables[at].table.take_faults())),
         None => Ok(()),
     };
     let mut all = Vec::new();

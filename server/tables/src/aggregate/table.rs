@@ -40,7 +40,8 @@ impl Table {
         let mut long = shape::read(input, wanted)?;
         let options = with_found_year(&mut long, wanted);
         let located = wanted.schema.locate(&long.header(), long.notes.header_line, &options);
-        let mut columns = located.map_err(|faults| ReadError::Faults(with_suggestions(&faults, &long, &options)))?;
+        let explained = |faults| ReadError::Faults(long.explained(with_suggestions(&faults, &long, &options)));
+        let mut columns = located.map_err(explained)?;
         let notes = std::mem::take(&mut long.notes);
         columns.notes.format = notes.format;
         columns.notes.footnotes = notes.footnotes;
@@ -199,7 +200,11 @@ impl Table {
     }
 
     pub fn check(&mut self) -> Result<(), ReadError> {
-        std::mem::take(&mut self.faults).or(())
+        self.take_faults().or(())
+    }
+
+    pub fn take_faults(&mut self) -> Faults {
+        self.long.explained(std::mem::take(&mut self.faults))
     }
 
     /// The account of the file. A row of it is used if any of its counts is.

@@ -7,7 +7,7 @@ use super::headings::Heading;
 use crate::file::Grid;
 use crate::{Fault, ReadOptions};
 
-const IN_FULL: &str = "give each column of counts a heading that no other has, as in `North 2018`";
+const IN_FULL: &str = "give each column of counts a heading in one line that no other has, as in `North 2018`";
 
 /// The columns of counts of a wide table.
 pub(super) struct Across {

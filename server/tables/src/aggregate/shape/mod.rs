@@ -19,7 +19,7 @@ use super::long::{Column, Long};
 use crate::columns::{Fit, Schema, header_key};
 use crate::file::{Container, Grid, Input, whole_text};
 use crate::row::Row;
-use crate::{ReadError, ReadOptions};
+use crate::{Fault, ReadError, ReadOptions};
 
 /// The name of the column of counts, where the file has none for it.
 pub(super) const VALUE: &str = "value";
@@ -127,6 +127,7 @@ fn from_grid(mut grid: Grid, wanted: Wanted) -> Result<Long, ReadError> {
     let across = first_heading.map(|first| Across::take(&mut grid, first, wanted.options)).transpose()?;
     let labels = across.as_ref().map(|across| across.labels).or(first_value).unwrap_or(0);
     let mut long = Long { faults: grid.drop_footnotes(|row| is_data(row, labels)), ..Long::default() };
+    long.blocks = block_headings(&grid);
     long.is_sdmx = is_sdmx;
     long.delimiter = grid.delimiter;
     long.titles = grid.titles.iter().map(|cells| cells.join(": ")).collect();
@@ -151,6 +152,19 @@ fn from_grid(mut grid: Grid, wanted: Wanted) -> Result<Long, ReadError> {
     }
     long.origins = (0..).zip(&rows).map(|(number, row)| (row.line as u32, number)).collect();
     Ok(long)
+}
+
+/// The fault of a table whose rows stand in blocks, each below a lone cell in the column of their own first labels.
+fn block_headings(grid: &Grid) -> Option<Fault> {
+    let heads = |(row, next): &(Row, Row)| row.width() == 1 && next.width() > 1 && !next.cell(0).is_empty();
+    let lines: Vec<u64> = grid.rows().zip(grid.rows().skip(1)).filter(heads).map(|(row, _)| row.line).collect();
+    let fault = || {
+        Fault::new(
+            "the row seems to head a block, and is not read as a label of the rows below it",
+            "put a column such as `sex` or `area` first, and move each heading into it beside its block's first row",
+        )
+    };
+    (lines.len() > 1 && lines[0] == grid.row(0).line).then(|| fault().in_rows(lines.len() as u64, lines))
 }
 
 /// Splits the bulk format's `freq,sex,geo\TIME_PERIOD` column, and drops the label from `FI:Finland`. Where codes and

@@ -65,14 +65,24 @@ fn tell_of_unread(long: &mut Long, read: &[String], unread: &[String], wanted: W
     }
 }
 
+/// Beside sheets for several years, one that is named as a total is their sum. Returns the names of those taken out.
+fn take_totals_of_years(grids: &mut Vec<Grid>) -> Vec<String> {
+    let name = |grid: &Grid| grid.sheet.clone().unwrap_or_default();
+    let is_total = |grid: &Grid| labels::is_total(name(grid).trim());
+    let parts = || grids.iter().filter(|grid| !is_total(grid));
+    let are_years = parts().count() > 1 && parts().all(|grid| year_in(name(grid).trim()).is_some());
+    grids.extract_if(.., |grid| are_years && is_total(grid)).map(|grid| name(&grid)).collect()
+}
+
 /// Several sheets are one table if they have the same columns, and their names or titles tell them apart.
 pub(super) fn stacked(
-    grids: Vec<Grid>,
+    mut grids: Vec<Grid>,
     wanted: Wanted,
     turn_long: fn(Grid, Wanted) -> Result<Long, ReadError>,
 ) -> Result<Long, ReadError> {
+    let totals = take_totals_of_years(&mut grids);
     let names: Vec<String> = grids.iter().filter_map(|grid| grid.sheet.clone()).collect();
-    let unread = grids[0].unread_sheets.clone();
+    let unread = [totals, grids[0].unread_sheets.clone()].concat();
     let facts: Vec<_> = grids.iter().map(|grid| facts(grid, wanted)).collect();
     let in_all = facts[0].keys().filter(|name| facts.iter().all(|of_sheet| of_sheet.contains_key(*name)));
     let varies = |name: &String| facts.iter().any(|of_sheet| of_sheet[name] != facts[0][name]);

@@ -2,7 +2,7 @@
 
 use super::Wanted;
 use super::header_lines::first_count;
-use super::headings::{first_across, heads_counts};
+use super::headings::{Heading, first_across, heads_counts};
 use crate::Fault;
 use crate::aggregate::labels::{is_total, split_flags, words};
 use crate::file::Grid;
@@ -12,11 +12,19 @@ use crate::notes::option;
 ///
 /// # Errors
 ///
-/// A column after the counts could hold more of them, or the flags of only some.
+/// A column stands among the counts, or one after them could hold more of them, or the flags of only some.
 pub(super) fn labels_first(grid: &mut Grid, wanted: Wanted) -> Result<(), Fault> {
     let header = &grid.header;
     let Some(last_heading) = header.iter().rposition(|name| heads_counts(name, wanted.options)) else { return Ok(()) };
     let is_name = |at: &usize| !header[*at].is_empty() && !is_total(&header[*at]);
+    let years: Vec<usize> =
+        (0..header.len()).filter(|&at| Heading::of(&header[at], wanted.options).year.is_some()).collect();
+    let mut among_years = years.windows(2).flat_map(|pair| pair[0] + 1..pair[1]);
+    if let Some(at) = among_years.find(|at| is_name(at) && !heads_counts(&header[*at], wanted.options)) {
+        let remedy = "remove it and those like it, or if they hold flags such as `p` leave their headings empty";
+        let fault = Fault::new("the column stands between the counts of two years", remedy);
+        return Err(fault.at(grid.header_line).in_column(&header[at]));
+    }
     let Some(end) = (last_heading + 1..header.len()).find(is_name) else { return Ok(()) };
     let mut turned = header.clone();
     turned.rotate_left(end);
