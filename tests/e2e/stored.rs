@@ -21,6 +21,11 @@ fn format_2_opens_whole_from_its_queue_and_from_its_store_alone() {
 }
 
 #[test]
+fn format_2_opens_whole_as_its_last_release_wrote_it() {
+    assert_opens("stored-2-final.tar.gz");
+}
+
+#[test]
 fn a_stored_revision_keeps_its_years_histories_attributes_and_countries() {
     let cluster = unpacked("stored-2-revision.tar.gz", &["store"]);
     assert_eq!(cluster.ok("jobs show name:revised")["locked"], true);
