@@ -39,6 +39,10 @@ pub struct Fit {
     /// Variables to leave out
     #[arg(long, value_name = "VARIABLE", num_args = 1.., value_delimiter = ',')]
     exclude: Vec<String>,
+
+    /// Columns of persons to use, such as citizenship; one that no variable names gets NAME=*
+    #[arg(long, value_name = "COLUMN", num_args = 1.., value_delimiter = ',')]
+    attributes: Vec<String>,
 }
 
 impl Parameters for Fit {
@@ -52,6 +56,7 @@ impl Parameters for Fit {
             places: optional_file(&self.places),
             variables: self.variables.clone(),
             exclude: self.exclude.clone(),
+            attributes: self.attributes.clone(),
         }))
     }
 }

@@ -23,4 +23,4 @@ pub use stop::Stop;
 
 /// Only workers of a job's version take its tasks, and caches are kept by version. Raise it with any change to a
 /// result, to a stage's input or output, or to how a file is read.
-pub const METHOD_VERSION: u32 = 4;
+pub const METHOD_VERSION: u32 = 5;

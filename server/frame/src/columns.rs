@@ -5,7 +5,7 @@
 use residex_methods::family::Address;
 use residex_methods::flows::Direction;
 use residex_methods::place::PlaceSource;
-use residex_methods::{Date, Event, Facts, Override, Person, Place, Reset, Score, Sex, Status};
+use residex_methods::{Date, Event, Facts, GivenOverride, Override, Person, Place, Reset, Score, Sex, Status};
 use residex_tables::register::ATTRIBUTE_COLUMNS;
 
 use crate::storage::{Batch, BatchWriter, Column, IdColumn, LabelColumn};
@@ -62,7 +62,7 @@ pub(crate) mod of_sources {
     pub const CENSUS_PLACE: LabelColumn = LabelColumn { name: "census_place" };
     /// A [`Status`], or [`NO_STATUS`](residex_tables::register::NO_STATUS).
     pub const GIVEN_STATUS: Column<u8> = Column::new("status");
-    pub const OVERRIDING_STATUS: Column<Override> = Column::new("status");
+    pub const OVERRIDING_STATUS: Column<GivenOverride> = Column::new("status");
     pub const SIGN: LabelColumn = LabelColumn { name: "sign" };
     /// For each row, a bit for each of its piece's labels.
     pub const SIGN_SETS: Column<u32> = Column::new(residex_tables::register::SIGN_SETS);

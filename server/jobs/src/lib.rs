@@ -2,6 +2,7 @@
 //!
 //! A kind is one module in `kinds`, which implements `Kind`. The modules beside that folder are what kinds share.
 
+mod attributes;
 mod charts;
 mod counting;
 mod inputs;

@@ -17,7 +17,7 @@ pub fn flow_index(group: Group, direction: Direction) -> usize {
 /// The flow in which someone is an unregistered migrant with no override and no blocked address.
 #[inline]
 pub fn candidate(person: &Person) -> Option<Direction> {
-    let is_settled = person.overridden != Override::None || person.facts.has(Facts::BLOCKED);
+    let is_settled = person.overridden != Override::None || person.facts.has(Facts::BLOCKED | Facts::RAISED_GROUP);
     if person.was_resident() == person.is_resident() || is_settled {
         return None;
     }

@@ -67,6 +67,27 @@ pub enum Override {
     NonResident = 2,
 }
 
+/// What a row of the overrides, or a rule, says of a person.
+#[repr(u8)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
+pub enum GivenOverride {
+    Resident = 1,
+    NonResident = 2,
+    RaiseGroup = 3,
+}
+
+impl GivenOverride {
+    /// It replaces any that the person has.
+    pub fn apply(self, person: &mut Person) {
+        person.facts.set(Facts::RAISE_GROUP, self == GivenOverride::RaiseGroup);
+        person.overridden = match self {
+            GivenOverride::Resident => Override::Resident,
+            GivenOverride::NonResident => Override::NonResident,
+            GivenOverride::RaiseGroup => Override::None,
+        };
+    }
+}
+
 #[repr(u8)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, NoUninit, CheckedBitPattern)]
 pub enum Event {
@@ -75,6 +96,14 @@ pub enum Event {
     DeathAbroad = 2,
     Immigration = 3,
     Emigration = 4,
+    /// An earlier death was a mistake.
+    DeathCancelled = 5,
+}
+
+impl Event {
+    pub fn is_death(self) -> bool {
+        matches!(self, Event::Death | Event::DeathAbroad)
+    }
 }
 
 /// The event that replaces the index. On one date, a later variant wins.
@@ -112,6 +141,10 @@ impl Facts {
     pub const BLOCKED: Facts = Facts(1 << 11);
     /// A newborn whose status was changed to the mother's.
     pub const AS_MOTHER: Facts = Facts(1 << 12);
+    /// Has the override `raise_group`.
+    pub const RAISE_GROUP: Facts = Facts(1 << 13);
+    /// The classifier has counted that person as 1 in their group's sum.
+    pub const RAISED_GROUP: Facts = Facts(1 << 14);
 
     #[inline]
     pub fn has(self, fact: Facts) -> bool {
@@ -214,6 +247,12 @@ impl Person {
         (year - 1 - self.birth.year()).max(0) as u32
     }
 
+    /// Completed years at a death that the run for `year` counts. One that is dated before the birth has no age of
+    /// its own. It takes the age at the end of the year, and never counts as an infant's.
+    pub fn age_at_death(&self, year: i32) -> u32 {
+        if self.death < self.birth { self.age(year).max(1) } else { self.birth.age_on(self.death) }
+    }
+
     #[inline]
     pub fn group(&self, year: i32) -> Group {
         Group::new(self.sex, self.age(year))
@@ -254,42 +293,5 @@ impl Person {
         if self.died() {
             self.status = Status::NonResident;
         }
-    }
-}
-
-/// Folds one person's events into their record, with the same outcome in any order.
-#[derive(Clone, Copy, Debug)]
-pub struct YearEvents {
-    latest_reset: Date,
-}
-
-impl Default for YearEvents {
-    fn default() -> Self {
-        YearEvents { latest_reset: Date::NONE }
-    }
-}
-
-impl YearEvents {
-    /// Whether an event bears on the run for `year`. A death that was registered late still does.
-    pub fn counts(event: Event, date: Date, year: i32) -> bool {
-        date.year() == year - 1 || date.year() < year && matches!(event, Event::Death | Event::DeathAbroad)
-    }
-
-    /// Records an event that [counts](Self::counts).
-    pub fn record(&mut self, person: &mut Person, event: Event, date: Date, year: i32) {
-        let (fact, reset) = match event {
-            Event::Birth => (Facts::BIRTH_EVENT, Reset::Birth),
-            Event::Immigration => (Facts::IMMIGRATION_EVENT, Reset::Immigration),
-            Event::Emigration => (Facts::EMIGRATION_EVENT, Reset::Emigration),
-            Event::Death | Event::DeathAbroad => {
-                person.death = if person.died() { person.death.min(date) } else { date };
-                if event == Event::Death && date.year() == year - 1 {
-                    person.facts.set(Facts::DEATH_AT_HOME, true);
-                }
-                return;
-            }
-        };
-        person.facts.set(fact, true);
-        (self.latest_reset, person.reset) = (self.latest_reset, person.reset).max((date, reset));
     }
 }

@@ -144,7 +144,7 @@ impl OpenTally {
         if flows.death {
             of_group.deaths += 1;
             self.by_place[exit.index()].deaths += 1;
-            self.deaths.add(&cell(exit, Group::new(person.sex, person.birth.age_on(person.death))), 1);
+            self.deaths.add(&cell(exit, Group::new(person.sex, person.age_at_death(self.year))), 1);
         }
     }
 

@@ -66,6 +66,7 @@ impl Demo {
             places,
             variables,
             exclude: certain.iter().map(|sign| sign.to_string()).collect(),
+            attributes: Vec::new(),
         };
         self.job("fit", Kind::Fit(fit)).await
     }

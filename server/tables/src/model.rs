@@ -12,7 +12,7 @@ use crate::{Fault, Flaw, ReadError, cell};
 /// The most variables that a model may have.
 pub const MAX_VARIABLES: usize = 2000;
 
-/// A variable by its name, such as `work` or `age=61-64`.
+/// A variable by its name, such as `work`, `age=61-64` or `citizenship=LV`.
 ///
 /// # Errors
 ///
@@ -31,6 +31,7 @@ pub fn variable(name: &str) -> Result<Variable, Flaw> {
         "county" => Variable::County(value.into()),
         "parent" => Variable::Parent(cell::normal_name(value)),
         "sign" if Variable::is_reserved(&cell::normal_name(value)) => Variable::Sign(cell::normal_name(value)),
+        kind if kind != "sign" && Variable::could_be_attribute(kind) => Variable::Attribute(kind.into(), value.into()),
         _ => Variable::Sign(cell::normal_name(name)),
     })
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use residex_methods::checks::Traces;
-use residex_methods::flows::Direction;
-use residex_methods::{Date, Event, Facts, Sign, SignSets, YearEvents};
+use residex_methods::events::{self, DatedEvent};
+use residex_methods::{Facts, Sign, SignSets};
 use residex_tables::PersonId;
 use residex_tables::register::year_code;
 
@@ -65,30 +65,23 @@ fn for_each_in_year(
 }
 
 pub(super) fn events(table: TableRows, year: i32, covered: &mut Covered, traces: &mut Traces) {
-    let mut so_far = BTreeMap::<usize, YearEvents>::new();
-    let mut latest = BTreeMap::<(usize, usize), (Date, u32)>::new();
+    let mut of_persons = BTreeMap::<usize, Vec<DatedEvent>>::new();
     for source in table.batches {
         let batch = &source.batch;
         let events = batch.values(&EVENT).iter().zip(batch.values(&EVENT_DATE)).zip(source.meanings(&EVENT_COUNTRY));
         for (id, ((&event, &date), country)) in batch.ids(&PERSON_ID).iter().zip(events) {
-            let counts = YearEvents::counts(event, date, year);
-            table.account.outside_year += u64::from(!counts);
-            let person = counts.then(|| table.account.link(&covered.roster, id)).flatten();
+            let dated = DatedEvent { event, date, country };
+            table.account.outside_year += u64::from(!dated.counts(year));
+            let person = dated.counts(year).then(|| table.account.link(&covered.roster, id)).flatten();
             traces.count_event(event, date, person.is_some(), year);
-            let Some(person) = person else { continue };
-            so_far.entry(person).or_default().record(&mut covered.persons[person], event, date, year);
-            let direction = match event {
-                Event::Immigration => Direction::Immigration,
-                Event::Emigration => Direction::Emigration,
-                _ => continue,
-            };
-            // On one date a country beats none, and the later in order of code beats another.
-            let known = latest.entry((direction as usize, person)).or_insert((date, country));
-            *known = (date, country).max(*known);
+            person.into_iter().for_each(|person| of_persons.entry(person).or_default().push(dated));
         }
     }
-    for ((direction, person), (_, country)) in latest.into_iter().filter(|(_, (_, country))| *country != 0) {
-        covered.countries[direction][person] = country;
+    for (person, events) in of_persons {
+        let countries = events::record(&mut covered.persons[person], &events, year, &mut traces.impossible);
+        for (of_all, country) in covered.countries.iter_mut().zip(countries).filter(|&(_, country)| country != 0) {
+            of_all[person] = country;
+        }
     }
 }
 
@@ -96,7 +89,7 @@ pub(super) fn overrides(table: TableRows, covered: &mut Covered) {
     let Covered { roster, persons, .. } = covered;
     let standing = Standing::find(table.batches, persons.len(), table.account, |id, account| account.link(roster, id));
     for (person, at) in standing.iter() {
-        persons[person].overridden = table.batches[at.batch()].batch.values(&OVERRIDING_STATUS)[at.row()];
+        table.batches[at.batch()].batch.values(&OVERRIDING_STATUS)[at.row()].apply(&mut persons[person]);
     }
 }
 

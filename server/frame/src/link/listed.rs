@@ -104,6 +104,12 @@ impl<'l, 'b> Row<'l, 'b> {
         (self.listing.sex[self.at], self.listing.birth[self.at])
     }
 
+    #[inline(always)]
+    fn agrees_with(self, other: Row) -> bool {
+        let [(sex, birth), (other_sex, other_birth)] = [self.identity(), other.identity()];
+        sex == other_sex && birth.agrees_with(other_birth)
+    }
+
     /// An absent column means "yes".
     #[inline(always)]
     fn is_registered(self) -> bool {
@@ -277,7 +283,7 @@ fn compare_years(now: &ListedTable, before: &ListedTable, year: i32, identities:
         let Some(present) = now.row(person) else { continue };
         let earlier = Row::of(&before.listings, at);
         identities.in_both += 1;
-        if present.identity() != earlier.identity() {
+        if !present.agrees_with(earlier) {
             let group = |(sex, birth): (Sex, Date)| (sex, birth.year());
             let regrouped =
                 group(present.identity()) != group(earlier.identity()) && present.identity().1.year() < year;
@@ -296,7 +302,7 @@ fn compare_joined(tables: [(&ListedTable, &mut RowAccount); 2]) -> u64 {
         let standing = table.standing.iter().map(|(person, at)| (person, Row::of(&table.listings, at)));
         for (person, row) in standing.chain(table.replaced()) {
             let decisive = now.row(person).or(before.row(person)).unwrap_or(row);
-            if row.former_id() != decisive.former_id() && row.identity() != decisive.identity() {
+            if row.former_id() != decisive.former_id() && !row.agrees_with(decisive) {
                 account.at_odds += 1;
                 persons.insert(person);
             }

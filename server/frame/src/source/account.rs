@@ -129,6 +129,8 @@ pub struct SourceAccount {
     pub months: BTreeMap<i32, Months>,
     /// For each list that has the label `NA`: the rows with that label, and those with any.
     pub namibians: BTreeMap<LabelList, [u64; 2]>,
+    /// Some row has a label in the table's own list, such as a place.
+    pub has_labels: bool,
 }
 
 impl Source {
@@ -139,6 +141,7 @@ impl Source {
         let namibians =
             of_files.filter(|label| label.text == "NA").map(|label| (label.list, [label.rows, with_any(label.list)]));
         let namibians = namibians.collect();
+        let has_labels = self.labels(LabelList::Own).next().is_some();
         let Source { origin, summary, .. } = self;
         let linking = std::mem::replace(&mut rows.faults, summary.faults);
         if let Origin::Run(_) = origin {
@@ -151,7 +154,7 @@ impl Source {
             rows.faults.merge(linking);
         }
         let FileSummary { table, columns, ignored, notes, months, .. } = summary;
-        SourceAccount { origin, table, columns, ignored, notes, rows, months, namibians }
+        SourceAccount { origin, table, columns, ignored, notes, rows, months, namibians, has_labels }
     }
 }
 

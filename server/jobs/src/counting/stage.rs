@@ -92,7 +92,7 @@ impl RunToCount {
             Trait::Sex => persons().map(|person| person.sex as u32).collect(),
             Trait::Age => persons().map(|person| person.age(self.year).min(Group::OLDEST)).collect(),
             Trait::BirthYear => persons().map(|person| (person.birth.year() - BIRTH_YEARS.start) as u32).collect(),
-            Trait::AgeAtDeath => persons().map(|person| person.birth.age_on(person.death).min(Group::OLDEST)).collect(),
+            Trait::AgeAtDeath => persons().map(|person| person.age_at_death(self.year).min(Group::OLDEST)).collect(),
             Trait::Place if side == Side::Exit => persons().map(|person| place_of_exit(person).0).collect(),
             Trait::Place | Trait::ToPlace => persons().map(|person| person.end_place.0).collect(),
             Trait::FromPlace => persons().map(|person| person.start_place.0).collect(),

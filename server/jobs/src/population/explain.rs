@@ -5,7 +5,7 @@ use residex_frame::columns::attribute;
 use residex_frame::persons::Block;
 use residex_methods::calibration::{Goal, candidate, flow_index};
 use residex_methods::flows::{Direction, Flows};
-use residex_methods::logit::{self, Design, Model};
+use residex_methods::logit::{self, Model};
 use residex_methods::place::PlaceSource;
 use residex_methods::{Facts, Override, Person, Reset, Score, SignSets, Status, Weight, index};
 use residex_proto::v1::{Explanation, ScoreTerm};
@@ -15,7 +15,7 @@ use super::countries::{MigrantCountries, SOURCES};
 use super::explain_history::by_history;
 use super::revision::HISTORY;
 use super::run::{Method, Run};
-use crate::model::indicator;
+use crate::model::{Vocabulary, features};
 use crate::outcome::{Outcome, Product};
 
 /// Room for rounding to nine decimals, and for sums of large weights in floating point.
@@ -72,7 +72,7 @@ pub fn explain(
     labels_and_flows(&mut why, &run, &block, row);
     let score = match &run.method {
         Method::Index { parameters, weights } => by_index(&mut why, &run, parameters, weights, &person, &signs),
-        Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, &signs),
+        Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, (&block, row)),
         Method::Revision(revision) => {
             let history = revision.history(store, block.columns.values(&HISTORY)[row])?;
             by_history(&mut why, revision, &history, &person)
@@ -149,16 +149,15 @@ fn by_index(
     sum(why)
 }
 
-fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, signs: &SignSets) -> f64 {
+fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, (block, row): (&Block, usize)) -> f64 {
     why.method = "logit".into();
     why.threshold = Score::clamped(run.method.cut(person.group(run.year)) - 1).to_f64();
     let mut score = 0.0;
     if logit::in_frame(person, run.year) {
-        let indicators: Vec<_> =
-            model.terms.iter().map(|term| indicator(&term.variable, &run.signs, &run.places)).collect();
-        let mut holds = vec![false; indicators.len()];
-        let design = Design::new(&indicators, run.places.count(), run.signs.count());
-        design.for_each(person, signs, 0, run.year, |variable| holds[variable] = true);
+        let vocabulary = Vocabulary { signs: &run.signs, places: &run.places, attributes: &run.attributes };
+        let design = vocabulary.design(model.terms.iter().map(|term| &term.variable));
+        let mut holds = vec![false; model.terms.len()];
+        design.for_each(person, &features(block, &design), row, run.year, |variable| holds[variable] = true);
         term(why, "intercept", "", Some(model.intercept), model.intercept);
         let mut others = 0.0;
         for (at, holds) in model.terms.iter().zip(holds) {
@@ -175,6 +174,10 @@ fn by_model(why: &mut Explanation, run: &Run, model: &Model, person: &Person, si
             "The model scores only living persons under {} who are registered at the end of the year. Others score 0.",
             logit::AGE_LIMIT
         ));
+    }
+    if person.facts.has(Facts::RAISED_GROUP) {
+        why.reasons
+            .push("The override raise_group makes the person count as 1 in the sum of the group's scores.".into());
     }
     overriding(person).map_or(score, |(_, score)| score)
 }

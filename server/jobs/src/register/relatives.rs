@@ -138,6 +138,7 @@ mod tests {
             rows: Default::default(),
             months: Default::default(),
             namibians: Default::default(),
+            has_labels: false,
         }
     }
 

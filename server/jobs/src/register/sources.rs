@@ -102,6 +102,7 @@ mod tests {
             rows,
             months: Default::default(),
             namibians: Default::default(),
+            has_labels: false,
         }
     }
 

@@ -6,6 +6,7 @@
 
 mod calendar;
 mod flows;
+mod impossible;
 mod register;
 mod share;
 mod signs;
@@ -17,12 +18,13 @@ mod traces;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use flows::FlowTotals;
+pub use impossible::UnreadTime;
 use serde::{Deserialize, Serialize};
 pub use share::Share;
 pub use signs::{Repetition, SignDelivery};
 pub use traces::{Months, Traces, is_expected_to_show};
 
-/// Runs with fewer residents at the start are checked only for their year and for an outdated `previous`.
+/// Runs with fewer residents at the start are spared the checks that compare shares and counts.
 pub const SMALLEST_CHECKED: u64 = 1000;
 
 /// Why the checks that compare with last year are skipped.
@@ -68,6 +70,16 @@ checks! {
     Arrivals = "arrivals",
     FlowJump = "flow-jump",
     Parents = "parents",
+    ImpossibleEvents = "impossible-events",
+    NoPlace = "no-place",
+    UnreadDates = "unread-dates",
+}
+
+impl Check {
+    /// Whether it needs [enough residents](SMALLEST_CHECKED) to tell a fault from chance.
+    fn is_statistical(self) -> bool {
+        !matches!(self, Check::Year | Check::Outdated | Check::ImpossibleEvents | Check::NoPlace | Check::UnreadDates)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -98,7 +110,7 @@ pub enum Suspect {
     Previous,
     Events,
     PersonsOrEvents,
-    /// One file of signs, by its name.
+    /// One file, by its name.
     File(String),
     /// The fault could lie in any.
     Any,
@@ -112,11 +124,13 @@ pub struct Finding {
     pub observed: String,
     pub expected: String,
     pub verdict: Verdict,
+    /// What to do, where looking at the suspect is not enough.
+    pub remedy: Option<String>,
 }
 
 impl Check {
     pub fn found(self, suspect: Suspect, observed: String, expected: impl Into<String>, verdict: Verdict) -> Finding {
-        Finding { check: self, suspect, observed, expected: expected.into(), verdict }
+        Finding { check: self, suspect, observed, expected: expected.into(), verdict, remedy: None }
     }
 
     fn skipped(self, suspect: Suspect, reason: &str) -> Finding {
@@ -175,12 +189,16 @@ pub struct Delivery<'a> {
     pub last_year: Option<Profile>,
     /// That job used this one's method.
     pub has_same_method: bool,
+    /// The persons on hold, if `persons` gives nobody a place.
+    pub held_without_places: Option<u64>,
+    pub unread_times: Vec<UnreadTime>,
 }
 
 impl Delivery<'_> {
     /// At least one for each check but [`Check::Outdated`], in their order.
     pub fn findings(&self) -> Vec<Finding> {
-        let mut findings = self.years();
+        let mut findings =
+            [self.years(), self.impossible_events(), vec![self.no_place()], self.unread_dates()].concat();
         if self.start >= SMALLEST_CHECKED {
             findings.extend(self.of_signs());
             findings.extend(self.silences());
@@ -189,7 +207,7 @@ impl Delivery<'_> {
             findings.extend(self.of_flows());
         } else {
             let reason = format!("the run starts with under {SMALLEST_CHECKED} residents");
-            let others = Check::ALL.iter().filter(|check| ![Check::Year, Check::Outdated].contains(check));
+            let others = Check::ALL.iter().filter(|check| check.is_statistical());
             findings.extend(others.map(|check| check.skipped(Suspect::Any, &reason)));
         }
         findings.sort_by_key(|finding| finding.check);

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Share;
+use crate::events::ImpossibleEvents;
 use crate::index::Parameters;
 use crate::{Date, Event, Facts, Person, SignSets};
 
@@ -45,6 +46,7 @@ pub struct Traces {
     /// The latest year of birth among the covered.
     pub youngest: i32,
     pub born_in_year: u64,
+    pub impossible: ImpossibleEvents,
 }
 
 /// A start with no stated status follows the index's default threshold here, so that no method's option matters.
@@ -101,7 +103,8 @@ impl Traces {
     fn count_change(&mut self, person: &Person, age: usize, is_silent: bool) {
         let has = |fact| person.facts.has(fact);
         if has(Facts::REGISTERED_AT_END) {
-            if !has(Facts::REGISTERED_AT_START) {
+            // A register may keep those who died long ago.
+            if !has(Facts::REGISTERED_AT_START) && (!person.died() || age == 0) {
                 let kind = match age {
                     0 => &mut self.newborns,
                     _ if has(Facts::IN_PREVIOUS) => &mut self.returns,
@@ -129,7 +132,7 @@ impl Traces {
                 self.births_by_month[month] += 1;
             }
             Event::Death | Event::DeathAbroad => self.deaths_by_month[month] += 1,
-            Event::Immigration | Event::Emigration => {}
+            Event::Immigration | Event::Emigration | Event::DeathCancelled => {}
         }
     }
 
@@ -156,5 +159,6 @@ impl Traces {
         other.events_by_year.into_iter().for_each(|(year, rows)| *self.events_by_year.entry(year).or_default() += rows);
         self.youngest = self.youngest.max(other.youngest);
         self.born_in_year += other.born_in_year;
+        self.impossible += other.impossible;
     }
 }

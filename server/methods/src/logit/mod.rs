@@ -5,11 +5,11 @@ mod design;
 pub mod fit;
 mod model;
 
-pub use design::{Design, Indicator};
+pub use design::{Design, Features, Indicator};
 pub use model::{INTERCEPT_NAMES, Model, Term, Variable};
 use serde::{Deserialize, Serialize};
 
-use crate::{Facts, Person, Rank, Score, SignSets, Status, Ties};
+use crate::{Facts, Person, Rank, Score, Status, Ties};
 
 /// The frame is everyone under this age who is registered at the end, alive and not blocked.
 pub const AGE_LIMIT: u32 = 110;
@@ -29,6 +29,13 @@ pub fn probability(linear: f64) -> f64 {
     1.0 / (1.0 + libm::exp(-linear))
 }
 
+/// What someone in the frame adds to their group's sum besides their score, in billionths. The override `raise_group`
+/// makes them count as 1.
+#[inline]
+pub fn raise(person: &Person, score: Score) -> i64 {
+    if person.facts.has(Facts::RAISE_GROUP) { Score::ONE.billionths() - score.billionths() } else { 0 }
+}
+
 /// A model, prepared for one run's persons.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scorer {
@@ -46,12 +53,16 @@ impl Scorer {
         Scorer { design, base, slopes: model.terms.iter().map(|term| term.coefficient / term.sd).collect() }
     }
 
+    pub fn design(&self) -> &Design {
+        &self.design
+    }
+
     /// `None` outside the frame.
     #[inline]
-    pub fn score(&self, person: &Person, signs: &SignSets, row: usize, year: i32) -> Option<Score> {
+    pub fn score(&self, person: &Person, features: &Features, row: usize, year: i32) -> Option<Score> {
         in_frame(person, year).then(|| {
             let mut linear = self.base;
-            self.design.for_each(person, signs, row, year, |variable| linear += self.slopes[variable]);
+            self.design.for_each(person, features, row, year, |variable| linear += self.slopes[variable]);
             Score::from_probability(probability(linear))
         })
     }
@@ -70,8 +81,9 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    pub fn of(mut frame: Vec<Rank>) -> Threshold {
-        let sum: i64 = frame.iter().map(|rank| rank.score.billionths()).sum();
+    /// `raised` is what the group's persons [add](raise) to the sum of their scores.
+    pub fn of(mut frame: Vec<Rank>, raised: i64) -> Threshold {
+        let sum = raised + frame.iter().map(|rank| rank.score.billionths()).sum::<i64>();
         let expected = (sum + Score::HALF.billionths()) / Score::ONE.billionths();
         let last = (expected > 0).then(|| *frame.select_nth_unstable(expected as usize - 1).1);
         let above = frame.iter().filter(|rank| last.is_some_and(|last| rank.score > last.score)).count();
@@ -98,6 +110,7 @@ impl Threshold {
         });
         person.settle_start(START_THRESHOLD);
         person.facts.set(Facts::OUTSIDE_FRAME, score.is_none());
+        person.facts.set(Facts::RAISED_GROUP, score.is_some() && person.facts.has(Facts::RAISE_GROUP));
         person.conclude(score.unwrap_or_default(), Status::resident_if(resident));
     }
 }

@@ -18,6 +18,8 @@ pub enum Variable {
     County(String),
     /// Young, and either parent shows this sign.
     Parent(String),
+    /// An attribute's name, and one of its labels.
+    Attribute(String, String),
 }
 
 /// The names that a model's table may give its intercept.
@@ -29,9 +31,14 @@ impl Variable {
         const NO_VALUE: [&str; 11] = ["na", "null", "\\n", ".", "n/a", "#n/a", "nan", "nat", "<na>", "none", "(null)"];
         match name.split_once('=') {
             Some(("sign", rest)) => Variable::is_reserved(rest),
-            Some((kind, _)) => ["sex", "age", "place", "county", "parent"].contains(&kind),
+            Some((kind, _)) => Variable::could_be_attribute(kind),
             None => INTERCEPT_NAMES.contains(&name) || NO_VALUE.contains(&name),
         }
+    }
+
+    /// Whether what stands before a `=` has the form of an attribute's name.
+    pub fn could_be_attribute(kind: &str) -> bool {
+        !kind.is_empty() && kind.chars().all(|c| c.is_alphanumeric() || c == '_')
     }
 }
 
@@ -47,6 +54,7 @@ impl fmt::Display for Variable {
             Variable::Place(code) => write!(f, "place={code}"),
             Variable::County(name) => write!(f, "county={name}"),
             Variable::Parent(sign) => write!(f, "parent={sign}"),
+            Variable::Attribute(name, label) => write!(f, "{name}={label}"),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 pub use date::{BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, iso_date, order_evidence, year};
 pub use number::{DecimalMark, Numbers, real, score, weight};
 use residex_methods::family::Address;
-use residex_methods::{Event, Override, Settlement, Sex, Status};
+use residex_methods::{Event, GivenOverride, Settlement, Sex, Status};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::{Flaw, Limits};
@@ -244,9 +244,14 @@ pub fn status(cell: &[u8]) -> Result<Status, Flaw> {
     keyword(cell, &words).ok_or(Flaw::new("not a status", "write resident, non_resident or on_hold"))
 }
 
-pub fn override_status(cell: &[u8]) -> Result<Override, Flaw> {
-    keyword(cell, &[("resident", Override::Resident), ("non_resident", Override::NonResident)])
-        .ok_or(Flaw::new("not a status that an override can set", "write resident or non_resident"))
+pub fn override_status(cell: &[u8]) -> Result<GivenOverride, Flaw> {
+    let words = [
+        ("resident", GivenOverride::Resident),
+        ("non_resident", GivenOverride::NonResident),
+        ("raise_group", GivenOverride::RaiseGroup),
+    ];
+    keyword(cell, &words)
+        .ok_or(Flaw::new("not a status that an override can set", "write resident, non_resident or raise_group"))
 }
 
 pub fn event(cell: &[u8]) -> Result<Event, Flaw> {
@@ -256,9 +261,12 @@ pub fn event(cell: &[u8]) -> Result<Event, Flaw> {
         ("death_abroad", Event::DeathAbroad),
         ("immigration", Event::Immigration),
         ("emigration", Event::Emigration),
+        ("death_cancelled", Event::DeathCancelled),
     ];
-    keyword(cell, &words)
-        .ok_or(Flaw::new("not an event", "write birth, death, death_abroad, immigration or emigration"))
+    keyword(cell, &words).ok_or(Flaw::new(
+        "not an event",
+        "write birth, death, death_abroad, immigration, emigration or death_cancelled",
+    ))
 }
 
 pub fn settlement(cell: &[u8]) -> Result<Settlement, Flaw> {

@@ -10,7 +10,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
 use residex_methods::flows::Flows;
-use residex_methods::{Date, Facts, Person};
+use residex_methods::{Facts, Person};
 use serde::{Deserialize, Serialize};
 
 use super::{guarded, push_text};
@@ -128,12 +128,6 @@ fn csv(rows: &[PersonsRow], further: &[LabelValues], year: i32) -> io::Result<Ve
     Ok(out)
 }
 
-fn days_since_1970(date: Date) -> Result<i32, ParquetError> {
-    let day = jiff::civil::Date::new(date.year() as i16, date.month() as i8, date.day() as i8);
-    let day = day.map_err(|error| ParquetError::External(error.into()))?;
-    Ok((day.duration_since(jiff::civil::date(1970, 1, 1)).as_hours() / 24) as i32)
-}
-
 fn row_group<W: Write + Send>(
     mut group: SerializedRowGroupWriter<W>,
     rows: &[PersonsRow],
@@ -154,7 +148,7 @@ fn row_group<W: Write + Send>(
         ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() })
     };
     let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
-    let births = rows.iter().map(|row| days_since_1970(row.person.birth)).collect::<Result<Vec<_>, _>>()?;
+    let births = Vec::from_iter(rows.iter().map(|row| row.person.birth.or_mid_month().days_since_1970()));
     let optional = |group: &mut SerializedRowGroupWriter<W>, labels: &LabelValues| {
         let is_given: Vec<i16> = labels.iter().map(|label| label.is_some().into()).collect();
         column::<ByteArrayType, W>(group, labels.iter().flatten().map(|label| text(label.as_bytes())), Some(&is_given))

@@ -6,10 +6,11 @@ use residex_engine::Stop;
 use residex_frame::link::{LinkedRegister, OfParents};
 use residex_methods::logit::Variable;
 use residex_methods::{Group, Sex};
+use residex_tables::cell::normal_name;
 use residex_tables::model::{self, MAX_VARIABLES};
 
 use super::stages::Profile;
-use crate::model::of_parents;
+use crate::model::{Vocabulary, of_parents};
 use crate::request::Invalid;
 
 #[derive(Clone, PartialEq)]
@@ -21,6 +22,8 @@ enum Pattern {
     Places,
     Counties,
     Parents,
+    /// Of the attribute with this name.
+    Labels(String),
 }
 
 /// What `--variables` and `--exclude` ask for.
@@ -37,15 +40,26 @@ fn patterns(field: &str, names: &[String]) -> Result<Vec<Pattern>, Invalid> {
             "place=*" => Pattern::Places,
             "county=*" => Pattern::Counties,
             "parent=*" => Pattern::Parents,
-            _ => Pattern::One(model::variable(name).map_err(|flaw| {
-                Invalid::new(field, format!("has `{name}`, which is {}; {}", flaw.cause, flaw.remedy))
-            })?),
+            _ => match model::variable(name) {
+                Ok(Variable::Attribute(attribute, label)) if label == "*" => Pattern::Labels(attribute),
+                Ok(variable) => Pattern::One(variable),
+                Err(flaw) => {
+                    return Err(Invalid::new(field, format!("has `{name}`, which is {}; {}", flaw.cause, flaw.remedy)));
+                }
+            },
         })
     };
     names.iter().filter(|name| !name.trim().is_empty()).map(pattern).collect()
 }
 
 impl Pattern {
+    fn attribute(&self) -> Option<&String> {
+        match self {
+            Pattern::One(Variable::Attribute(name, _)) | Pattern::Labels(name) => Some(name),
+            _ => None,
+        }
+    }
+
     fn expand(&self, register: &LinkedRegister, profile: &Profile) -> Vec<Variable> {
         let but_first = |values: BTreeSet<Variable>| values.into_iter().skip(1).collect();
         let places = || register.places.iter().filter(|(place, _)| profile.places[place.index()]).map(|(_, info)| info);
@@ -53,7 +67,20 @@ impl Pattern {
             if age < Group::OLDEST { Variable::Age(age, Some(age)) } else { Variable::Age(Group::OLDEST, None) }
         };
         match self {
+            Pattern::One(variable @ Variable::Attribute(..))
+                if Vocabulary::of(register).sign_called(variable).is_some() =>
+            {
+                vec![Variable::Sign(normal_name(&variable.to_string()))]
+            }
             Pattern::One(variable) => vec![variable.clone()],
+            Pattern::Labels(name) => {
+                let labels = profile.labels.iter().map(|&(at, label)| (&register.attributes[at], label));
+                let own = labels.filter(|(attribute, _)| attribute.name == *name);
+                but_first(
+                    own.map(|(attribute, label)| Variable::Attribute(name.clone(), attribute.label(label).into()))
+                        .collect(),
+                )
+            }
             Pattern::Signs => register.shown().into_keys().map(Variable::Sign).collect(),
             Pattern::Parents => register.shown().into_keys().map(Variable::Parent).collect(),
             Pattern::Sexes => vec![Variable::Sex(Sex::Male)],
@@ -65,9 +92,20 @@ impl Pattern {
 }
 
 impl Choice {
-    pub fn parse(variables: &[String], exclude: &[String]) -> Result<Choice, Invalid> {
-        let included = [vec![Pattern::Signs, Pattern::Sexes], patterns("variables", variables)?].concat();
+    /// Each of the `attributes` that no variable names gets one for each label but the first.
+    pub fn parse(variables: &[String], exclude: &[String], attributes: &[String]) -> Result<Choice, Invalid> {
+        let mut included = [vec![Pattern::Signs, Pattern::Sexes], patterns("variables", variables)?].concat();
+        for name in attributes.iter().map(|name| normal_name(name)) {
+            if included.iter().all(|pattern| pattern.attribute() != Some(&name)) {
+                included.push(Pattern::Labels(name));
+            }
+        }
         Ok(Choice { included, excluded: patterns("exclude", exclude)? })
+    }
+
+    /// The attributes that its variables name.
+    pub fn attributes(&self) -> Vec<String> {
+        self.included.iter().filter_map(Pattern::attribute).cloned().collect()
     }
 
     pub fn of_parents(&self) -> OfParents {

@@ -9,7 +9,7 @@ use std::ops::ControlFlow;
 use choice::Choice;
 use residex_engine::{Driver, Runner, Stop};
 use residex_frame::Frame;
-use residex_frame::link::{TruthCounts, TruthJoin};
+use residex_frame::link::{Attribute, TruthCounts, TruthJoin};
 use residex_frame::persons::ShardedPersons;
 use residex_frame::source::File;
 use residex_methods::logit::fit::{self, Estimate, Search, Sums, Unfittable};
@@ -24,10 +24,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use stages::{Profile, Sample, Step};
 
+use crate::attributes;
 use crate::inputs::{optional_file, required_file};
 use crate::kind::Kind;
 use crate::ledger::Ledger;
-use crate::model::indicator;
+use crate::model::Vocabulary;
 use crate::outcome::Product;
 use crate::publish::Publication;
 use crate::register::{self, Deliveries, delivery, read_truth, record_truth};
@@ -38,6 +39,7 @@ pub struct Fit {
     deliveries: Deliveries,
     truth: File,
     choice: Choice,
+    attributes: attributes::Request,
 }
 
 /// All that the steps of a fit start from.
@@ -61,7 +63,7 @@ impl Kind for Fit {
     }
 
     fn parse(job: &v1::Fit, shards: u32) -> Result<Fit, Invalid> {
-        let v1::Fit { year, persons, signs, truth, events, places, variables, exclude } = job;
+        let v1::Fit { year, persons, signs, truth, events, places, variables, exclude, attributes } = job;
         let year = request::year("year", *year)?;
         let mut tables = vec![delivery(required_file("persons", persons)?, Table::Persons)];
         tables.extend(register::parse_signs(signs)?);
@@ -69,7 +71,12 @@ impl Kind for Fit {
         tables.extend(optional_file("events", events)?.map(|file| delivery(file, Table::Events)));
         let deliveries =
             Deliveries { year, shards, tables, places: optional_file("places", places)?, ..Deliveries::default() };
-        Ok(Fit { deliveries, truth, choice: Choice::parse(variables, exclude)? })
+        Ok(Fit {
+            deliveries,
+            truth,
+            attributes: attributes::Request::parse(attributes, &[], None)?,
+            choice: Choice::parse(variables, exclude, attributes)?,
+        })
     }
 
     fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
@@ -96,27 +103,36 @@ impl Fit {
     fn problem(&self, driver: &Driver) -> Result<Problem, Stop> {
         let mut ledger = Ledger::default();
         let truth = read_truth(driver, &self.truth, &ledger)?;
-        let register = self.deliveries.link(driver, None, self.choice.of_parents(), &mut ledger)?;
+        let attributes = self.attributes.names(None, &self.choice.attributes())?;
+        let deliveries = Deliveries { attributes, ..self.deliveries.clone() };
+        let mut register = deliveries.link(driver, None, self.choice.of_parents(), &mut ledger)?;
+        self.attributes.drop_signs(&mut register, None);
         let ShardedPersons { year, places, .. } = register.persons;
         let join = TruthJoin::new(driver, &truth, register.persons.frame.clone(), self.deliveries.shards)?;
         let mut sample = ShardedPersons { year, shards: join.shards, frame: Frame::default(), places };
         let mut profile = Profile::new(places);
         let mut joined = TruthCounts::default();
-        for (frame, of_shard, rows) in driver.run(&Sample { year, places, join })? {
+        for (frame, of_shard, rows) in
+            driver.run(&Sample { year, places, attributes: register.attributes.len(), join })?
+        {
             sample.frame.append(frame);
             profile.merge(&of_shard);
             joined.merge(rows);
         }
         record_truth(truth, &joined, &mut ledger);
         ledger.check()?;
+        attributes::check(&register, None, &mut ledger)?;
+        if let Some(Attribute { name, .. }) = register.attributes.iter().find(|attribute| attribute.singles_out) {
+            return Err(Stop::Refused(format!(
+                "the labels of {name} single persons out, and a model would show them; check the column"
+            )));
+        }
         if register.has_ids_as_places {
             return Err(Stop::Refused("the places in persons are persons' ids; check its columns".into()));
         }
 
         let variables = self.choice.expand(&register, &profile)?;
-        let indicators: Vec<_> =
-            variables.iter().map(|variable| indicator(variable, &register.signs, &register.places)).collect();
-        let design = Design::new(&indicators, places, register.signs.count());
+        let design = Vocabulary::of(&register).design(&variables);
         Ok(Problem { sample, outcomes: profile.outcomes, variables, design, ledger })
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use residex_engine::{Attempt, Stage, Stop};
-use residex_frame::columns::{SIGNS, fields};
+use residex_frame::columns::{SIGNS, attribute, fields};
 use residex_frame::link::{TruthCounts, TruthJoin};
 use residex_frame::persons::{ShardedPersons, write_persons};
 use residex_frame::{Frame, LayerWriter};
@@ -11,6 +11,8 @@ use residex_methods::logit::fit::{Summer, Sums};
 use residex_methods::logit::{self, Design};
 use residex_methods::{Person, Status};
 use serde::{Deserialize, Serialize};
+
+use crate::model;
 
 residex_engine::stages!(pub STAGES: Sample, Step);
 
@@ -21,16 +23,19 @@ pub struct Profile {
     pub outcomes: [u64; 2],
     pub ages: BTreeSet<u32>,
     pub places: Vec<bool>,
+    /// Pairs of an attribute's position and a label.
+    pub labels: BTreeSet<(usize, u32)>,
 }
 
 impl Profile {
     pub fn new(places: usize) -> Profile {
-        Profile { outcomes: [0; 2], ages: BTreeSet::new(), places: vec![false; places] }
+        Profile { outcomes: [0; 2], ages: BTreeSet::new(), places: vec![false; places], labels: BTreeSet::new() }
     }
 
     pub fn merge(&mut self, other: &Profile) {
         self.outcomes.iter_mut().zip(other.outcomes).for_each(|(sum, part)| *sum += part);
         self.ages.extend(&other.ages);
+        self.labels.extend(&other.labels);
         self.places.iter_mut().zip(&other.places).for_each(|(any, here)| *any |= here);
     }
 }
@@ -40,6 +45,7 @@ impl Profile {
 pub struct Sample {
     pub year: i32,
     pub places: usize,
+    pub attributes: usize,
     pub join: TruthJoin,
 }
 
@@ -55,7 +61,8 @@ impl Stage for Sample {
         let key = attempt.work_key("sample");
         let mut layer = LayerWriter::new(&key, "", &self.join.shards.buckets(shard));
         let mut profile = Profile::new(self.places);
-        let joined = self.join.for_each(shard, attempt, &[SIGNS.name], |block, truths| {
+        let columns = Vec::from_iter((0..self.attributes).map(|number| attribute(number).name).chain([SIGNS.name]));
+        let joined = self.join.for_each(shard, attempt, &columns, |block, truths| {
             let mut truths = Vec::from_iter(truths.into_iter().map(|(row, truth)| (row, truth.is_resident)));
             truths.retain(|&(row, _)| logit::in_frame(&block.persons[row], self.year));
             let known = |&(row, resident): &(usize, bool)| Person {
@@ -70,7 +77,15 @@ impl Stage for Sample {
                 profile.places[person.end_place.index()] = true;
             }
             let read = [fields::SEX, fields::BIRTH_DATE, fields::END_PLACE, fields::STATUS];
-            layer.push(sample.len(), |batch| write_persons(batch, &sample, &read, &block.signs().select(&rows)));
+            layer.push(sample.len(), |batch| {
+                write_persons(batch, &sample, &read, &block.signs().select(&rows));
+                for number in 0..self.attributes {
+                    let of_block = block.labels(&attribute(number));
+                    let labels = Vec::from_iter(rows.iter().map(|&row| of_block[row]));
+                    profile.labels.extend(labels.iter().map(|&label| (number, label)));
+                    batch.add(attribute(number).of(&labels));
+                }
+            });
         })?;
         Ok((Frame::store(&attempt.store, &key, vec![layer])?, profile, joined))
     }
@@ -95,10 +110,10 @@ impl Stage for Step {
     fn run(&self, shard: usize, attempt: &Attempt) -> Result<Sums, Stop> {
         let mut summer = Summer::new(&self.coefficients);
         let mut holding = Vec::new();
-        self.sample.for_each_block(shard, attempt, &[SIGNS.name], |block| {
-            let signs = block.signs();
+        self.sample.for_each_block(shard, attempt, &model::feature_columns(&self.design), |block| {
+            let features = model::features(&block, &self.design);
             for (row, person) in block.persons.iter().enumerate() {
-                self.design.for_each(person, &signs, row, self.sample.year, |variable| holding.push(variable));
+                self.design.for_each(person, &features, row, self.sample.year, |variable| holding.push(variable));
                 holding.sort_unstable();
                 summer.add(person.is_resident(), holding.drain(..));
             }

@@ -19,7 +19,7 @@ use residex_tables::write::ResultTable;
 use residex_tables::{IdVec, row};
 use serde::{Deserialize, Serialize};
 
-use super::attributes;
+use crate::attributes;
 use crate::inputs::optional_file;
 use crate::ledger::{Entry, Ledger};
 use crate::publish::Publication;

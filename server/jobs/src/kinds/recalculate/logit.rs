@@ -1,11 +1,11 @@
 //! The logistic classifier: score, find each group's threshold across the shards, and classify.
 
 use residex_engine::{Attempt, Driver, Stage, Stop};
-use residex_frame::columns::{PERSON_ID, SIGNS, fields};
+use residex_frame::columns::{PERSON_ID, fields};
 use residex_frame::link::{LinkedRegister, OfParents};
 use residex_frame::persons::{Settled, ShardedPersons};
 use residex_frame::storage::BucketFile;
-use residex_methods::logit::{Design, Indicator, Model, Scorer, Threshold, Variable};
+use residex_methods::logit::{self, Indicator, Model, Scorer, Threshold, Variable};
 use residex_methods::{Group, Rank, Ties};
 use residex_proto::v1;
 use residex_tables::page::grouped;
@@ -17,7 +17,7 @@ use serde_json::Value;
 use super::{Prepared, Scored};
 use crate::inputs::FileOrJob;
 use crate::ledger::Ledger;
-use crate::model;
+use crate::model::{self, Vocabulary};
 use crate::outcome::Earlier;
 use crate::population::Method;
 use crate::ranking::{self, RankLists, RankWriter};
@@ -57,24 +57,24 @@ pub struct Logit<'a> {
 }
 
 impl Logit<'_> {
-    fn scorer(&self, register: &LinkedRegister) -> Scorer {
-        let indicator =
-            |term: &residex_methods::logit::Term| model::indicator(&term.variable, &register.signs, &register.places);
-        let indicators: Vec<Indicator> = self.model.terms.iter().map(indicator).collect();
-        Scorer::new(&self.model, Design::new(&indicators, register.places.count(), register.signs.count()))
+    fn variables(&self) -> impl Iterator<Item = &Variable> {
+        self.model.terms.iter().map(|term| &term.variable)
     }
 
     /// Names the variables that may not mean in this register what they meant in the fit.
     fn warnings(&self, register: &LinkedRegister) -> Vec<String> {
         let shown = register.shown();
-        let variables = || self.model.terms.iter().map(|term| &term.variable);
+        let variables = || self.variables();
+        let vocabulary = Vocabulary::of(register);
         let is_unseen = |variable: &Variable| matches!(variable, Variable::Sign(sign) | Variable::Parent(sign) if !shown.contains_key(sign));
-        let is_nowhere = |variable: &Variable| {
-            model::indicator(variable, &register.signs, &register.places) == Indicator::Places(Vec::new())
-        };
+        let is_nowhere = |variable: &Variable| vocabulary.indicator(variable) == Indicator::Places(Vec::new());
+        let is_nobodys = |variable: &Variable| vocabulary.indicator(variable) == Indicator::Label(None);
         let hides_a_sign = |variable: &Variable| {
             let name = variable.to_string();
-            shown.contains_key(&name) && !variables().any(|other| *other == Variable::Sign(name.clone()))
+            let can_mean_it = matches!(variable, Variable::Attribute(..));
+            shown.contains_key(&name)
+                && !can_mean_it
+                && !variables().any(|other| *other == Variable::Sign(name.clone()))
         };
         let told = |holds: &dyn Fn(&Variable) -> bool, finding: &str| {
             let names: Vec<String> = variables().filter(|variable| holds(variable)).map(Variable::to_string).collect();
@@ -83,6 +83,7 @@ impl Logit<'_> {
         let findings = [
             told(&is_unseen, "nobody shows these signs of the model, so a register may be missing"),
             told(&is_nowhere, "no place fits these variables of the model"),
+            told(&is_nobodys, "nobody has these labels of the model, so their codes may have changed"),
             told(
                 &hides_a_sign,
                 "these variables of the model do not mean the signs of the same name, which are written sign=NAME",
@@ -94,7 +95,13 @@ impl Logit<'_> {
 
 impl Prepared for Logit<'_> {
     fn of_parents(&self) -> OfParents {
-        OfParents::These(model::of_parents(self.model.terms.iter().map(|term| &term.variable)))
+        OfParents::These(model::of_parents(self.variables()))
+    }
+
+    fn attributes(&self) -> Vec<String> {
+        let name =
+            |variable: &Variable| if let Variable::Attribute(name, _) = variable { Some(name.clone()) } else { None };
+        self.variables().filter_map(name).collect()
     }
 
     fn describe(&self, parameters: &mut Value) {
@@ -105,9 +112,12 @@ impl Prepared for Logit<'_> {
 
     fn score(&self, driver: &Driver, register: &LinkedRegister, ledger: &mut Ledger) -> Result<Scored, Stop> {
         let ties = self.request.ties;
-        let scoring = ScoreLogit { persons: register.persons.clone(), scorer: self.scorer(register) };
+        let scorer = Scorer::new(&self.model, Vocabulary::of(register).design(self.variables()));
+        let scoring = ScoreLogit { persons: register.persons.clone(), scorer };
         let thresholds = driver.checkpoint("thresholds", || {
-            Ok(driver.run(&Thresholds(RankLists::of(driver, driver.run(&scoring)?)?))?.concat())
+            let (files, raised): (Vec<BucketFile>, Vec<Vec<i64>>) = driver.run(&scoring)?.into_iter().unzip();
+            let raised = (0..Group::COUNT).map(|group| raised.iter().map(|of_shard| of_shard[group]).sum()).collect();
+            Ok(driver.run(&Thresholds { ranks: RankLists::of(driver, files)?, raised })?.concat())
         })?;
         let stage = Classify { scoring, ties, thresholds };
         let settled = register.persons.settled_by(driver, &stage)?;
@@ -142,42 +152,50 @@ pub struct ScoreLogit {
 
 impl Stage for ScoreLogit {
     const NAME: &'static str = "probabilities";
-    type Output = BucketFile;
+    /// The ranks, and what `raise_group` adds to each group's sum.
+    type Output = (BucketFile, Vec<i64>);
 
     fn parts(&self) -> usize {
         self.persons.shards.count()
     }
 
-    fn run(&self, shard: usize, attempt: &Attempt) -> Result<BucketFile, Stop> {
+    fn run(&self, shard: usize, attempt: &Attempt) -> Result<Self::Output, Stop> {
         let year = self.persons.year;
         let mut ranks = RankWriter::<{ Group::COUNT }>::default();
-        self.persons.for_each_block(shard, attempt, &[PERSON_ID.name, SIGNS.name], |block| {
-            let signs = block.signs();
+        let mut raised = vec![0; Group::COUNT];
+        let columns = [model::feature_columns(self.scorer.design()), vec![PERSON_ID.name]].concat();
+        self.persons.for_each_block(shard, attempt, &columns, |block| {
+            let features = model::features(&block, self.scorer.design());
             for (row, (person, id)) in block.persons.iter().zip(block.ids().iter()).enumerate() {
-                if let Some(score) = self.scorer.score(person, &signs, row, year) {
-                    ranks.push(person.group(year).index(), Rank { score, hash: id.hash() });
+                if let Some(score) = self.scorer.score(person, &features, row, year) {
+                    let group = person.group(year).index();
+                    ranks.push(group, Rank { score, hash: id.hash() });
+                    raised[group] += logit::raise(person, score);
                 }
             }
             Ok(())
         })?;
-        ranks.store(attempt)
+        Ok((ranks.store(attempt)?, raised))
     }
 }
 
 /// Finds each group's exact boundary, with a part for each range of groups.
 #[derive(Serialize, Deserialize)]
-pub struct Thresholds(RankLists<{ Group::COUNT }>);
+pub struct Thresholds {
+    ranks: RankLists<{ Group::COUNT }>,
+    raised: Vec<i64>,
+}
 
 impl Stage for Thresholds {
     const NAME: &'static str = "thresholds";
     type Output = Vec<Threshold>;
 
     fn parts(&self) -> usize {
-        self.0.parts()
+        self.ranks.parts()
     }
 
     fn run(&self, part: usize, attempt: &Attempt) -> Result<Vec<Threshold>, Stop> {
-        self.0.map(part, attempt, |_, frame| Threshold::of(frame))
+        self.ranks.map(part, attempt, |group, frame| Threshold::of(frame, self.raised[group]))
     }
 }
 
@@ -200,9 +218,9 @@ impl Stage for Classify {
     fn run(&self, shard: usize, attempt: &Attempt) -> Result<Settled, Stop> {
         let ScoreLogit { persons, scorer } = &self.scoring;
         persons.settle(shard, attempt, &[fields::SCORE, fields::STATUS, fields::START_STATUS, fields::FACTS], |block| {
-            let signs = block.signs();
+            let features = model::features(block, scorer.design());
             for (row, (person, id)) in block.with_ids().enumerate() {
-                let score = scorer.score(person, &signs, row, persons.year);
+                let score = scorer.score(person, &features, row, persons.year);
                 self.thresholds[person.group(persons.year).index()].classify(self.ties, person, id.hash(), score);
             }
             Ok(())

@@ -1,7 +1,6 @@
 //! A year's population, by either method.
 
 mod addresses;
-mod attributes;
 mod checks;
 mod index;
 mod logit;
@@ -22,6 +21,7 @@ use residex_tables::register::Table;
 use residex_tables::write::ResultTable;
 use serde_json::json;
 
+use crate::attributes;
 use crate::inputs::{FileOrJob, optional_file, required_file};
 use crate::kind::Kind;
 use crate::ledger::Ledger;
@@ -43,6 +43,11 @@ enum Method {
 trait Prepared {
     fn of_parents(&self) -> OfParents {
         OfParents::These(Vec::new())
+    }
+
+    /// The attributes that it may read.
+    fn attributes(&self) -> Vec<String> {
+        Vec::new()
     }
 
     /// Adds its parameters to the manifest's.
@@ -127,7 +132,7 @@ impl Kind for Recalculate {
             Method::Logit(logit) => Box::new(logit.prepare(driver.attempt, &mut ledger)?),
         };
         let last_year = earlier.as_ref().map(|(_, run)| run);
-        let attributes = self.attributes.names(last_year)?;
+        let attributes = self.attributes.names(last_year, &method.attributes())?;
         let nationals = self.addresses.nationals(&attributes);
         let blocked_rows = self.addresses.read(driver.attempt, &mut ledger)?;
         let blocked: Vec<_> =
@@ -138,6 +143,7 @@ impl Kind for Recalculate {
         let mut register = deliveries.link(driver, previous, method.of_parents(), &mut ledger)?;
         self.addresses.record(blocked_rows, &register, &mut ledger);
         ledger.check()?;
+        self.attributes.drop_signs(&mut register, last_year);
         attributes::check(&register, last_year, &mut ledger)?;
         self.addresses.check(&register, nationals.as_ref())?;
         if let Some(run) = last_year.filter(|run| run.blocked > 0 && deliveries.blocked.is_none()) {
@@ -186,7 +192,7 @@ impl Kind for Recalculate {
             "accept": self.policy.accept.iter().map(|check| check.name()).collect::<Vec<_>>(),
             "waived": checked.waived(),
             "strict": self.policy.strict,
-            "attributes": deliveries.attributes,
+            "attributes": Vec::from_iter(register.attributes.iter().map(|attribute| &attribute.name)),
             "impute_by": countries.iter().flat_map(|countries| &countries.impute_by).map(|&at| &deliveries.attributes[at]).collect::<Vec<_>>(),
             "national": self.addresses.national.iter().flat_map(|(name, labels)| labels.iter().map(move |label| format!("{name}={label}"))).collect::<Vec<_>>(),
             "newborns": if deliveries.needs.mothers_of_newborns { "mother" } else { "method" },

@@ -97,6 +97,6 @@ impl Stage for Boundaries {
 
     fn run(&self, part: usize, attempt: &Attempt) -> Result<Vec<Threshold>, Stop> {
         let (year, part) = year_and_shard(self.0.iter().map(RankLists::parts), part)?;
-        self.0[year].map(part, attempt, |_, persons| Threshold::of(persons))
+        self.0[year].map(part, attempt, |_, persons| Threshold::of(persons, 0))
     }
 }

@@ -69,6 +69,8 @@ pub fn with_flows<'a>(
         vanished: tally.vanished,
         flows: FlowTotals::of(&country, Some(between_known.map(|(_, _, persons)| persons).sum())),
         places: places.collect(),
+        held_without_places: (!register.account_of(Table::Persons).is_some_and(|persons| persons.has_labels))
+            .then_some(tally.on_hold),
         has_same_method: before.is_some_and(|before| std::mem::discriminant(before) == std::mem::discriminant(now)),
         ..delivery
     }

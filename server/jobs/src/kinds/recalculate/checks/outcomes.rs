@@ -93,7 +93,8 @@ impl Story<'_> {
             ("", _) => "the inputs",
             (files, _) => files,
         };
-        format!("check {files}, or give --accept {} if that is right", self.check())
+        let first = self.0[0].finding.remedy.clone().unwrap_or_else(|| format!("check {files}"));
+        format!("{first}, or give --accept {} if that is right", self.check())
     }
 }
 

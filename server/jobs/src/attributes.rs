@@ -56,11 +56,12 @@ impl Request {
         Ok(Request { names, impute_by })
     }
 
-    /// Those of last year's run, and then the others.
-    pub fn names(&self, last_year: Option<&Run>) -> Result<Vec<String>, Stop> {
+    /// Those of last year's run, then the options', and then those that variables of a model name.
+    pub fn names(&self, last_year: Option<&Run>, of_model: &[String]) -> Result<Vec<String>, Stop> {
         let mut names = Vec::new();
-        for name in last_year.iter().flat_map(|run| &run.attributes).map(|attribute| &attribute.name).chain(&self.names)
-        {
+        let carried = last_year.iter().flat_map(|run| &run.attributes).map(|attribute| &attribute.name);
+        let of_model = of_model.iter().filter(|given| name("model", given).is_ok());
+        for name in carried.chain(&self.names).chain(of_model) {
             if !names.contains(name) {
                 names.push(name.clone());
             }
@@ -73,6 +74,19 @@ impl Request {
             )));
         }
         Ok(names)
+    }
+
+    /// Drops the last attributes if only a model asks for them, no table has them, and it means signs like `NAME=…`.
+    pub fn drop_signs(&self, register: &mut LinkedRegister, last_year: Option<&Run>) {
+        while let Some(Attribute { name, .. }) = register.attributes.last() {
+            let is_carried = register.attributes.len() <= last_year.map_or(0, |run| run.attributes.len());
+            let is_column = register.accounts.iter().any(|account| account.columns.contains(name));
+            let is_of_signs = register.signs.own().iter().any(|sign| sign.starts_with(&format!("{name}=")));
+            if is_carried || self.names.contains(name) || is_column || !is_of_signs {
+                break;
+            }
+            register.attributes.pop();
+        }
     }
 
     /// `None` if no event has a country.
@@ -107,10 +121,10 @@ pub fn check(register: &LinkedRegister, last_year: Option<&Run>, ledger: &mut Le
             let unread = listed(persons.ignored.iter().map(String::as_str));
             let unread = if unread.is_empty() { unread } else { format!(" (unread are {unread})") };
             let absence = format!("{file} has no column {name}{unread}");
-            if !is_carried && !register.account_of(Table::Previous).is_some_and(has) {
-                return Err(Stop::Refused(format!(
-                    "{absence}, nor has previous; check the name, or give --column {name}=HEADER"
-                )));
+            let previous = register.account_of(Table::Previous);
+            if !is_carried && !previous.is_some_and(has) {
+                let nor = if previous.is_some() { ", nor has previous" } else { "" };
+                return Err(Stop::Refused(format!("{absence}{nor}; check the name, or give --column {name}=HEADER")));
             }
             ledger.warnings.push(format!("{absence}, so persons keep last year's, and that of newcomers is unknown"));
         } else if labels.is_empty() {
