@@ -24,6 +24,9 @@ pub const HOUSEHOLD: [&str; 5] =
 /// The words of a bucket's [`SignSets`](residex_methods::SignSets).
 pub const SIGNS: Column<u32> = Column::new("signs");
 
+/// Among the dead whom a run remembers: the year of the run that counted the death.
+pub const COUNTED_IN: Column<u16> = Column::new("counted_in");
+
 /// Each address as it is written. No run keeps it.
 pub const ADDRESS_TEXT: IdColumn = IdColumn { name: residex_tables::register::ADDRESS_TEXT };
 /// The country of a migrant who has no recorded one.
@@ -66,9 +69,12 @@ pub(crate) mod of_sources {
     pub const SIGN: LabelColumn = LabelColumn { name: "sign" };
     /// For each row, a bit for each of its piece's labels.
     pub const SIGN_SETS: Column<u32> = Column::new(residex_tables::register::SIGN_SETS);
-    /// Both hold a [`year_code`](residex_tables::register::year_code).
+    /// These hold a [`year_code`](residex_tables::register::year_code).
     pub const SIGN_DATE: Column<u8> = Column::new("date");
     pub const SIGN_YEAR: Column<u8> = Column::new("year");
+    pub const SIGN_MONTH: Column<u8> = Column::new("month");
+    /// The same for the first and the last year of a spell, in the two low bytes.
+    pub const SIGN_SPELL: Column<u32> = Column::new(residex_tables::register::SPELL);
     pub const EVENT: Column<Event> = Column::new("event");
     pub const EVENT_DATE: Column<Date> = Column::new("date");
     pub const EVENT_COUNTRY: LabelColumn = LabelColumn { name: "country" };

@@ -65,8 +65,9 @@ impl Entry {
 
     /// The skipped rows, by reason.
     pub fn left_out(&self) -> BTreeMap<&str, u64> {
-        let RowAccount { repeated, replaced, outside_year, .. } = self.rows;
-        let in_linking = [("repeated", repeated), ("replaced", replaced), ("outside_year", outside_year)];
+        let RowAccount { repeated, replaced, outside_year, dead, .. } = self.rows;
+        let in_linking =
+            [("repeated", repeated), ("replaced", replaced), ("outside_year", outside_year), ("dead", dead)];
         let in_reading = self.notes.left_out.iter().map(|(reason, &rows)| (reason.as_str(), rows));
         in_reading.chain(in_linking).filter(|&(_, rows)| rows > 0).collect()
     }

@@ -1,5 +1,6 @@
 //! A model as jobs pass it on, and its variables in one run's numbering of signs, places and labels.
 
+use residex_engine::store::Encoding;
 use residex_frame::columns::{SIGNS, attribute};
 use residex_frame::link::{Attribute, LinkedRegister, Places, SignNames, UNKNOWN};
 use residex_frame::persons::Block;
@@ -12,6 +13,7 @@ use crate::outcome::Product;
 impl Product for Model {
     const NAME: &'static str = "model";
     const MADE_BY: &'static str = "a fit job";
+    const ENCODING: Encoding = Encoding::JsonOfFormat3;
 }
 
 /// The signs that must be looked up in parents.

@@ -44,7 +44,10 @@ impl Notes {
     /// Each of the file's options that could have had no effect, and whether it had none.
     pub fn idleness(&self, options: &ReadOptions) -> Vec<(String, bool)> {
         let is_workbook = self.format.starts_with("xls");
-        let has_dates = self.columns.iter().any(|(_, role)| role == "date" || role == "birth_date");
+        let has_dates = self
+            .columns
+            .iter()
+            .any(|(_, role)| role.contains("date") || ["start", "end", "month"].contains(&role.as_str()));
         let of_the_form = [
             ("--sheet", options.sheet.is_some(), is_workbook || self.format.ends_with("in zip")),
             ("--encoding", options.encoding.is_some(), !is_workbook && !self.format.starts_with("Parquet")),

@@ -20,9 +20,18 @@ pub(crate) fn same_label(one: &str, other: &str) -> bool {
 }
 
 impl Rule {
-    pub fn mapped<'a>(&'a self, text: &'a str) -> &'a str {
+    pub fn maps(&self) -> bool {
+        !self.map.is_empty()
+    }
+
+    /// What `--map` makes of a text, if it names it.
+    pub fn mapping(&self, text: &str) -> Option<&str> {
         let exact = self.map.iter().find(|(from, _)| from == text);
-        exact.or_else(|| self.map.iter().find(|(from, _)| same_label(from, text))).map_or(text, |(_, to)| to)
+        exact.or_else(|| self.map.iter().find(|(from, _)| same_label(from, text))).map(|(_, to)| to.as_str())
+    }
+
+    pub fn mapped<'a>(&'a self, text: &'a str) -> &'a str {
+        self.mapping(text).unwrap_or(text)
     }
 
     /// Whether a value of `--where` means this cell, as it is written or as it is mapped.

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use super::StoreError;
 
 /// The latest format that this release reads.
-const LATEST_FORMAT: u32 = 2;
+const LATEST_FORMAT: u32 = 3;
 
 /// How a record is written.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,8 @@ pub enum Encoding {
     Json,
     /// The same, for a record that the releases of format 1 would misread, and so must refuse.
     JsonOfFormat2,
+    /// The same, for one that those of format 2 must refuse too.
+    JsonOfFormat3,
     /// Compact and not self-describing: for working files and caches, which only one method version reads.
     Postcard,
 }
@@ -26,13 +28,17 @@ pub fn checksum(bytes: &[u8], seed: u64) -> u64 {
 impl Encoding {
     pub fn seal<T: Serialize>(self, value: &T) -> Result<Vec<u8>, StoreError> {
         let (name, body) = match self {
-            Encoding::Json | Encoding::JsonOfFormat2 => {
+            Encoding::Json | Encoding::JsonOfFormat2 | Encoding::JsonOfFormat3 => {
                 ("json", serde_json::to_vec(value).map_err(|error| error.to_string()))
             }
             Encoding::Postcard => ("postcard", postcard::to_stdvec(value).map_err(|error| error.to_string())),
         };
         let body = body.map_err(|cause| StoreError::Unavailable(format!("cannot encode a record: {cause}")))?;
-        let format = if matches!(self, Encoding::JsonOfFormat2) { 2 } else { 1 };
+        let format = match self {
+            Encoding::Json | Encoding::Postcard => 1,
+            Encoding::JsonOfFormat2 => 2,
+            Encoding::JsonOfFormat3 => 3,
+        };
         Ok([format!("residex {format} {name} {:016x}\n", checksum(&body, 0)).into_bytes(), body].concat())
     }
 }
@@ -84,7 +90,7 @@ mod tests {
     fn a_later_format_is_refused_as_such() {
         let sealed = Encoding::JsonOfFormat2.seal(&7).unwrap();
         assert_eq!((format_of(&sealed), unseal::<u32>("key", &sealed).unwrap()), (Some(2), 7));
-        let later = [b"residex 3", &sealed[9..]].concat();
+        let later = [b"residex 4", &sealed[9..]].concat();
         assert!(matches!(unseal::<u32>("key", &later), Err(StoreError::TooNew(_))));
     }
 }

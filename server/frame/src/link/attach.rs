@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 
 use residex_methods::checks::Traces;
 use residex_methods::events::{self, DatedEvent};
-use residex_methods::{Facts, Sign, SignSets};
+use residex_methods::{Event, Facts, Sign, SignSets};
 use residex_tables::PersonId;
 use residex_tables::register::year_code;
 
+use super::dead::Dead;
 use super::listed::{Covered, TableRows};
 use crate::Roster;
 use crate::columns::of_sources::{
-    EVENT, EVENT_COUNTRY, EVENT_DATE, FORMER_ID, OVERRIDING_STATUS, SIGN, SIGN_DATE, SIGN_SETS, SIGN_YEAR,
+    EVENT, EVENT_COUNTRY, EVENT_DATE, FORMER_ID, OVERRIDING_STATUS, SIGN, SIGN_DATE, SIGN_MONTH, SIGN_SETS, SIGN_SPELL,
+    SIGN_YEAR,
 };
 use crate::columns::{KEY_ID, PERSON_ID};
 use crate::source::{RowAccount, SourceBatch, Standing};
@@ -52,11 +54,14 @@ fn for_each_in_year(
     account: &mut RowAccount,
     mut visit: impl FnMut(usize, usize),
 ) {
-    let dated = [source.batch.values(&SIGN_DATE), source.batch.values(&SIGN_YEAR)];
+    let dated = [&SIGN_DATE, &SIGN_YEAR, &SIGN_MONTH].map(|column| source.batch.values(column));
+    let spells = source.batch.values(&SIGN_SPELL);
+    let wanted = year_code(year - 1);
+    let misses_year = |spell: &u32| !(*spell as u8..=(spell >> 8) as u8).contains(&wanted);
     let has_dates = dated.iter().any(|column| !column.is_empty());
     let year_of = |row: usize| dated.iter().filter_map(|column| column.get(row)).find(|&&code| code != 0);
     for (row, id) in source.batch.ids(&PERSON_ID).iter().enumerate() {
-        if has_dates && year_of(row).is_some_and(|&code| code != year_code(year - 1)) {
+        if has_dates && year_of(row).is_some_and(|&code| code != wanted) || spells.get(row).is_some_and(misses_year) {
             account.outside_year += 1;
         } else if let Some(person) = account.link(roster, id) {
             visit(row, person);
@@ -64,17 +69,38 @@ fn for_each_in_year(
     }
 }
 
-pub(super) fn events(table: TableRows, year: i32, covered: &mut Covered, traces: &mut Traces) {
+/// The events that count, by person.
+fn events_of_table(
+    table: TableRows,
+    year: i32,
+    (roster, dead): (&Roster, &Dead),
+    traces: &mut Traces,
+) -> BTreeMap<usize, Vec<DatedEvent>> {
     let mut of_persons = BTreeMap::<usize, Vec<DatedEvent>>::new();
     for source in table.batches {
         let batch = &source.batch;
         let events = batch.values(&EVENT).iter().zip(batch.values(&EVENT_DATE)).zip(source.meanings(&EVENT_COUNTRY));
         for (id, ((&event, &date), country)) in batch.ids(&PERSON_ID).iter().zip(events) {
             let dated = DatedEvent { event, date, country };
-            table.account.outside_year += u64::from(!dated.counts(year));
-            let person = dated.counts(year).then(|| table.account.link(&covered.roster, id)).flatten();
+            let is_counted_already = event.is_death() && dead.has(id) && roster.find(id).is_none();
+            let counts = dated.counts(year) && !is_counted_already;
+            table.account.outside_year += u64::from(!counts);
+            let person = counts.then(|| table.account.link(roster, id)).flatten();
             traces.count_event(event, date, person.is_some(), year);
             person.into_iter().for_each(|person| of_persons.entry(person).or_default().push(dated));
+        }
+    }
+    of_persons
+}
+
+pub(super) fn events(table: Option<TableRows>, year: i32, covered: &mut Covered, dead: &Dead, traces: &mut Traces) {
+    let of_table = table.map(|table| events_of_table(table, year, (&covered.roster, dead), traces));
+    let mut of_persons = of_table.unwrap_or_default();
+    for (person, date) in covered.listed_deaths().into_iter().filter(|(_, date)| date.year() < year) {
+        let events = of_persons.entry(person).or_default();
+        if !events.iter().any(|known| known.event.is_death()) {
+            events.push(DatedEvent { event: Event::Death, date, country: 0 });
+            traces.deaths_by_month[date.month() as usize - 1] += u64::from(date.year() == year - 1);
         }
     }
     for (person, events) in of_persons {

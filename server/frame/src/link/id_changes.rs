@@ -103,8 +103,8 @@ impl RenamePart {
                 .files()
                 .map(|file| part(Stored::Scattered([file.clone()].into_iter().collect()), 0..BUCKETS))
                 .collect(),
-            Stored::Run { frame, .. } => {
-                let shards = Shards::choose(0, frame.bytes());
+            in_frame => {
+                let shards = Shards::choose(0, in_frame.bytes());
                 (0..shards.count()).map(|shard| part(source.stored.clone(), shards.buckets(shard))).collect()
             }
         }

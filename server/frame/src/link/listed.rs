@@ -10,10 +10,11 @@ use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
 
 use super::attributes::PersonLabels;
+use super::dead::Dead;
 use super::plan::LinkPlan;
 use crate::Roster;
-use crate::columns::of_sources::{CENSUS_PLACE, FORMER_ID, GIVEN_STATUS, PLACE, REGISTERED};
-use crate::columns::{ADDRESS, ADDRESS_TEXT, BIRTH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
+use crate::columns::of_sources::{CENSUS_PLACE, FORMER_ID, GIVEN_STATUS, PLACE, REGISTERED, RESIDENT};
+use crate::columns::{ADDRESS, ADDRESS_TEXT, BIRTH_DATE, DEATH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
 use crate::source::{RowAccount, RowAt, SourceBatch, SourceId, SourceRows, Standing};
 
 /// One source's rows in one bucket, and the account to enter them in.
@@ -52,11 +53,13 @@ impl AddAssign for Identities {
 struct Listing<'b> {
     sex: &'b [Sex],
     birth: &'b [Date],
+    death: &'b [Date],
     registered: &'b [bool],
     place: Vec<u32>,
     census_place: Vec<u32>,
     score: &'b [Score],
     status: &'b [u8],
+    resident: &'b [bool],
     relatives: [IdSlice<'b>; 3],
     address: &'b [Address],
     address_texts: IdSlice<'b>,
@@ -71,6 +74,8 @@ impl<'b> Listing<'b> {
         Listing {
             sex: batch.values(&SEX),
             birth: batch.values(&BIRTH_DATE),
+            death: batch.values(&DEATH_DATE),
+            resident: batch.values(&RESIDENT),
             registered: batch.values(&REGISTERED),
             place: source.meanings(&PLACE),
             census_place: source.meanings(&CENSUS_PLACE),
@@ -118,7 +123,16 @@ impl<'l, 'b> Row<'l, 'b> {
 
     #[inline(always)]
     fn status(self) -> Option<Status> {
-        self.listing.status.get(self.at).and_then(|&status| bytemuck::checked::try_cast(status).ok())
+        let stated = self.listing.status.get(self.at).and_then(|&status| bytemuck::checked::try_cast(status).ok());
+        stated.or_else(|| self.listing.resident.get(self.at).map(|&is_resident| Status::resident_if(is_resident)))
+    }
+
+    /// A census has none, and gives 1 to all whom it does not call anything but resident.
+    #[inline(always)]
+    fn score(self) -> Score {
+        let by_census =
+            || if self.status().is_none_or(|status| status == Status::Resident) { Score::ONE } else { Score::ZERO };
+        self.listing.score.get(self.at).copied().unwrap_or_else(by_census)
     }
 
     fn says_resident(self) -> bool {
@@ -136,7 +150,7 @@ fn person(now: Option<Row>, before: Option<Row>) -> Person {
     let (sex, birth) = now.or(before).expect("everyone is in one of the two").identity();
     let mut person = Person::new(sex, birth);
     if let Some(row) = before {
-        person.previous_score = row.listing.score[row.at];
+        person.previous_score = row.score();
         person.start_place = Place(row.listing.place[row.at]);
         person.start_status = row.status().unwrap_or(person.start_status);
         person.facts.set(Facts::IN_PREVIOUS, true);
@@ -199,6 +213,7 @@ impl<'b> Covered<'b> {
         plan: &LinkPlan,
         persons: TableRows<'b, '_>,
         previous: Option<&mut TableRows<'b, '_>>,
+        dead: &Dead,
         identities: &mut Identities,
     ) -> Covered<'b> {
         let year = plan.year;
@@ -224,25 +239,43 @@ impl<'b> Covered<'b> {
         let mut earlier_rows: Vec<Option<RowAt>> =
             (0..with_attributes).map(|number| before.standing.of(number)).collect();
 
-        let is_born = |person: &Person| person.birth.year() < year;
-        if !all.iter().all(is_born) {
-            let (born, unborn): (Vec<usize>, Vec<usize>) = (0..all.len()).partition(|&number| is_born(&all[number]));
-            for number in unborn {
+        let is_born = |number: usize| all[number].birth.year() < year;
+        let is_dead =
+            |number: usize| !all[number].facts.has(Facts::IN_PREVIOUS) && dead.is(roster.id(number), &all[number]);
+        let is_covered = |number: &usize| is_born(*number) && !is_dead(*number);
+        if !(0..all.len()).all(|number| is_covered(&number)) {
+            let (kept, others): (Vec<usize>, Vec<usize>) = (0..all.len()).partition(is_covered);
+            for number in others {
+                if is_born(number) {
+                    persons.account.dead += 1;
+                    persons.account.dead_but_registered += u64::from(all[number].facts.has(Facts::REGISTERED_AT_END));
+                    continue;
+                }
                 persons.account.outside_year += u64::from(now.row(number).is_some());
                 earlier_account.outside_year += u64::from(before.row(number).is_some());
                 earlier_account.residents_born_later += u64::from(before.row(number).is_some_and(Row::says_resident));
             }
-            roster = Roster::of(born.iter().map(|&number| roster.id(number)));
-            key_ids = born.iter().filter_map(|&number| key_ids.get(number).copied()).collect();
-            rows = born.iter().map(|&number| rows[number]).collect();
-            earlier_rows = born.iter().filter_map(|&number| earlier_rows.get(number).copied()).collect();
-            all.retain(is_born);
+            roster = Roster::of(kept.iter().map(|&number| roster.id(number)));
+            key_ids = kept.iter().filter_map(|&number| key_ids.get(number).copied()).collect();
+            rows = kept.iter().map(|&number| rows[number]).collect();
+            earlier_rows = kept.iter().filter_map(|&number| earlier_rows.get(number).copied()).collect();
+            all = kept.iter().map(|&number| all[number]).collect();
         }
         let labels = |number| PersonLabels::of(number, (persons.batches, &rows), (earlier_batches, &earlier_rows));
         let attributes: Vec<PersonLabels> = (0..plan.attributes).map(labels).collect();
         identities.relabelled.iter_mut().zip(&attributes).for_each(|(sum, labels)| *sum += labels.changed());
         let countries = [(); 2].map(|()| vec![0; if plan.has_countries { all.len() } else { 0 }]);
         Covered { roster, persons: all, key_ids, attributes, countries, listings: now.listings, rows }
+    }
+
+    /// Everyone who has a `death_date` in `persons`, with it.
+    pub fn listed_deaths(&self) -> Vec<(usize, Date)> {
+        if self.listings.iter().all(|listing| listing.death.is_empty()) {
+            return Vec::new();
+        }
+        let death =
+            |(person, at): (usize, &Option<RowAt>)| Some((person, self.listings[(*at)?.batch()].death[(*at)?.row()]));
+        self.rows.iter().enumerate().filter_map(death).filter(|&(_, date)| date != Date::NONE).collect()
     }
 
     /// Whether `persons` gives anyone here this relative: 0 for the mother, 1 for the father and 2 for the spouse.

@@ -7,6 +7,7 @@ mod attach;
 mod attributes;
 mod blocking;
 mod chains;
+mod dead;
 mod id_changes;
 mod layers;
 mod listed;
@@ -34,7 +35,7 @@ pub use plan::HouseholdNeeds;
 use plan::LinkPlan;
 pub use relatives::{Inherit, RelativeAccount, Relatives};
 use residex_engine::{CacheEntry, Driver, Stop};
-use residex_methods::checks::Traces;
+use residex_methods::checks::{Share, Traces};
 use residex_methods::family::Address;
 use residex_methods::index::SignCounts;
 use residex_tables::Fault;
@@ -46,7 +47,7 @@ pub use stage::{Households, Link};
 pub use truth::{Truth, TruthCounts, TruthJoin};
 
 use crate::persons::ShardedPersons;
-use crate::source::{Source, SourceAccount, SourceRows};
+use crate::source::{RememberedDead, Source, SourceAccount, SourceRows};
 use crate::storage::{Scattered, Shards};
 use crate::{Frame, Problems};
 
@@ -57,6 +58,8 @@ pub struct Register {
     pub shards: u32,
     /// One of persons, any number of signs, and at most one of each other table.
     pub sources: Vec<Source>,
+    /// By the run that is among the sources.
+    pub dead: Option<RememberedDead>,
     pub places: Option<PlaceTable>,
     pub of_parents: OfParents,
     pub needs: HouseholdNeeds,
@@ -69,6 +72,8 @@ pub struct Register {
 #[derive(Serialize, Deserialize)]
 pub struct LinkedRegister {
     pub persons: ShardedPersons,
+    /// Those who have died, in the reference year or before.
+    pub dead: Frame,
     pub places: Places,
     pub signs: SignNames,
     pub sign_counts: SignCounts,
@@ -81,6 +86,8 @@ pub struct LinkedRegister {
     pub attributes: Vec<Attribute>,
     pub countries: Attribute,
     pub blocked: BlockedCounts,
+    /// Of those with the override `raise_group`, the ones outside the classifier's frame.
+    pub raising: Share,
     /// Codes of places are ids, so none may be quoted.
     pub has_ids_as_places: bool,
 }
@@ -89,6 +96,7 @@ pub struct LinkedRegister {
 #[derive(Serialize, Deserialize)]
 struct CachedLink {
     frame: Frame,
+    dead: Frame,
     counts: LinkCounts,
     relatives: [RelativeAccount; 3],
 }
@@ -96,7 +104,7 @@ struct CachedLink {
 impl Register {
     /// The result is the sources' faults only if they keep linking from starting. Otherwise the accounts have them.
     pub fn link(self, driver: &Driver) -> Result<Result<LinkedRegister, Problems>, Stop> {
-        let Register { year, shards, mut sources, places, of_parents, needs, attributes, blocked } = self;
+        let Register { year, shards, mut sources, dead, places, of_parents, needs, attributes, blocked } = self;
         sources.iter_mut().for_each(|source| check_year(source, year));
         let (places, unlisted) = places::resolve(places, &mut sources);
         let Some(signs) = signs::resolve(&mut sources, &of_parents) else {
@@ -109,8 +117,9 @@ impl Register {
         let changes = sources.iter_mut().find(|source| source.table() == Table::IdChanges);
         let present = changes.map(|source| PresentIds::resolve(driver, source)).transpose()?.flatten();
 
-        let rows: Vec<SourceRows> =
+        let mut rows: Vec<SourceRows> =
             sources.iter().filter(|source| source.table() != Table::IdChanges).map(Source::rows).collect();
+        rows.extend(dead.map(RememberedDead::rows));
         let shards = Shards::choose(shards, rows.iter().map(|rows| rows.stored.bytes()).sum());
         let plan = LinkPlan {
             year,
@@ -126,7 +135,7 @@ impl Register {
         let cache = CacheEntry::new(driver.attempt, &(&plan, &rows, &present), lifelines)?;
         let linked = cache.get_or(|| join(driver, Link { plan, sources: rows, folder: cache.folder() }, present))?;
 
-        let CachedLink { frame, counts, relatives } = linked;
+        let CachedLink { frame, dead, counts, relatives } = linked;
         let mut has_ids_as_places = false;
         for list_of_ids in strays::blame(driver.attempt, &frame, &mut sources, unlisted)? {
             match list_of_ids {
@@ -135,7 +144,7 @@ impl Register {
                 (_, LabelList::Own) => has_ids_as_places = true,
             }
         }
-        let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces, blocked } = counts;
+        let LinkCounts { mut accounts, signs: sign_counts, identities, households, traces, blocked, raising } = counts;
         let account_of = |source: Source| {
             let rows = accounts.remove(&source.id).unwrap_or_default();
             source.account(rows)
@@ -144,6 +153,8 @@ impl Register {
         let persons = ShardedPersons { year, shards, frame, places: places.count() };
         Ok(Ok(LinkedRegister {
             persons,
+            dead,
+            raising,
             places,
             signs,
             sign_counts,
@@ -188,14 +199,15 @@ fn join(driver: &Driver, mut link: Link, present: Option<PresentIds>) -> Result<
         link.sources = present.apply(driver, link.sources)?;
     }
     link.sources = link.sources.into_iter().map(|rows| rows.regrouped(driver)).collect::<Result<_, _>>()?;
-    let mut frame = Frame::default();
+    let (mut frame, mut dead) = (Frame::default(), Frame::default());
     let mut questions = Vec::new();
     for shard in driver.run(&link)? {
         frame.append(shard.frame);
+        dead.append(shard.dead);
         questions.push(shard.questions);
         counts.merge(shard.counts);
     }
     let questions = Scattered::from_iter(questions).regrouped(driver)?;
     let (frame, relatives) = Relatives { plan: link.plan, frame, questions }.look_up(driver, link.folder)?;
-    Ok(CachedLink { frame, counts, relatives })
+    Ok(CachedLink { frame, dead, counts, relatives })
 }

@@ -3,22 +3,23 @@
 use std::collections::BTreeMap;
 
 use residex_engine::{Attempt, Stage, Stop};
-use residex_methods::SignSets;
-use residex_methods::checks::Traces;
+use residex_methods::checks::{Share, Traces};
 use residex_methods::family::Address;
 use residex_methods::index::SignCounts;
+use residex_methods::{Facts, SignSets, logit};
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
 use super::attach;
 use super::blocking::BlockedCounts;
+use super::dead::Dead;
 use super::layers::Layers;
 use super::listed::{Covered, Identities, TableRows};
 use super::plan::LinkPlan;
 use super::relatives::Questions;
-use crate::Frame;
 use crate::source::{RowAccount, SourceId, SourceRows};
 use crate::storage::{Bucket, BucketFile};
+use crate::{Frame, LayerWriter};
 
 /// How far the rules that turn to relatives could matter.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -49,6 +50,8 @@ pub struct LinkCounts {
     pub households: Households,
     pub traces: Traces,
     pub blocked: BlockedCounts,
+    /// Of those with the override `raise_group`, the ones outside the classifier's frame.
+    pub raising: Share,
 }
 
 impl LinkCounts {
@@ -60,6 +63,7 @@ impl LinkCounts {
             households: Households::default(),
             traces: Traces::default(),
             blocked: BlockedCounts::default(),
+            raising: Share::default(),
         }
     }
 
@@ -69,6 +73,7 @@ impl LinkCounts {
         self.identities += other.identities;
         self.traces.merge(other.traces);
         self.blocked.merge(other.blocked);
+        self.raising += other.raising;
         self.households.minors_without_place += other.households.minors_without_place;
         self.households.with_address += other.households.with_address;
     }
@@ -87,6 +92,7 @@ pub struct Link {
 #[derive(Serialize, Deserialize)]
 pub struct LinkedShard {
     pub(super) frame: Frame,
+    pub(super) dead: Frame,
     pub(super) questions: BucketFile,
     pub(super) counts: LinkCounts,
 }
@@ -107,6 +113,8 @@ impl Stage for Link {
         }
         let key = attempt.key_in(&self.folder, "persons");
         let mut layers = Layers::new(&key, &buckets, &self.plan);
+        let dead_key = attempt.key_in(&self.folder, "dead");
+        let mut dead = LayerWriter::new(&dead_key, "", &buckets);
         let mut counts = LinkCounts::new(self.plan.signs);
         let mut questions = Questions::default();
         for bucket in buckets {
@@ -115,7 +123,10 @@ impl Stage for Link {
                 batches.push((reader.rows, reader.next_bucket()?, account));
             }
             let tables = batches.iter_mut().map(|(rows, batches, account)| TableRows { rows, batches, account });
-            let (covered, signs) = self.link_bucket(tables.collect(), &mut counts);
+            let (covered, signs) = self.link_bucket(tables.collect(), &mut counts, &mut dead);
+            for person in covered.persons.iter().filter(|person| person.facts.has(Facts::RAISE_GROUP)) {
+                counts.raising.count(!logit::in_frame(person, self.plan.year));
+            }
             counts.traces.count_persons(&covered.persons, &signs, self.plan.year);
             counts.signs.count(&covered.persons, &signs);
             counts.households.count(&self.plan, &covered);
@@ -124,17 +135,30 @@ impl Stage for Link {
         }
         counts.accounts = sources.into_iter().map(|(reader, account)| (reader.rows.id, account)).collect();
         let frame = Frame::store(&attempt.store, &key, layers.finish())?;
-        Ok(LinkedShard { frame, questions: questions.store(attempt)?, counts })
+        let dead = Frame::store(&attempt.store, &dead_key, vec![dead])?;
+        Ok(LinkedShard { frame, dead, questions: questions.store(attempt)?, counts })
     }
 }
 
 impl Link {
-    fn link_bucket<'b>(&self, mut tables: Vec<TableRows<'b, '_>>, counts: &mut LinkCounts) -> (Covered<'b>, SignSets) {
+    fn link_bucket<'b>(
+        &self,
+        mut tables: Vec<TableRows<'b, '_>>,
+        counts: &mut LinkCounts,
+        all_dead: &mut LayerWriter,
+    ) -> (Covered<'b>, SignSets) {
+        let remembered = tables.extract_if(.., |rows| rows.rows.id == SourceId::Dead).next();
         let mut take = |table: Table| tables.extract_if(.., |rows| rows.rows.table == table).next();
         let persons = take(Table::Persons).expect("a register has persons");
         let mut previous = take(Table::Previous);
         let changes = take(Table::IdChanges);
-        let mut covered = Covered::list(&self.plan, persons, previous.as_mut(), &mut counts.identities);
+        let events = take(Table::Events);
+        let [remembered, of_events] =
+            [&remembered, &events].map(|table| table.as_ref().map_or(&[][..], |table| table.batches));
+        let dead = Dead::of(remembered, of_events, self.plan.year);
+        let mut covered = Covered::list(&self.plan, persons, previous.as_mut(), &dead, &mut counts.identities);
+        attach::events(events, self.plan.year, &mut covered, &dead, &mut counts.traces);
+        dead.hand_on(&covered.roster, &covered.persons, self.plan.year, all_dead);
         if let Some(changes) = changes {
             let stored_keys = previous.is_some_and(|previous| previous.rows.id == SourceId::PreviousRun);
             attach::first_ids(changes, stored_keys, &mut covered);
@@ -143,9 +167,8 @@ impl Link {
         for table in tables {
             match table.rows.table {
                 Table::Signs | Table::NamedSign => attach::signs(table, self.plan.year, &covered.roster, &mut signs),
-                Table::Events => attach::events(table, self.plan.year, &mut covered, &mut counts.traces),
                 Table::Overrides => attach::overrides(table, &mut covered),
-                Table::Persons | Table::Previous | Table::IdChanges | Table::Truth => {
+                Table::Persons | Table::Previous | Table::Events | Table::IdChanges | Table::Truth => {
                     unreachable!("a register has at most one of each, and no truth")
                 }
             }

@@ -50,6 +50,7 @@ fn link(tables: &[(Table, String)]) -> Outcome {
             year: 2016,
             shards: 3,
             sources,
+            dead: None,
             places: None,
             of_parents,
             needs: HouseholdNeeds::default(),

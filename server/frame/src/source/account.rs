@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use residex_methods::checks::Months;
 use residex_tables::notes::Notes;
-use residex_tables::register::{FileSummary, LabelList, Table};
+use residex_tables::register::{FileSummary, LabelList, Table, UnreadColumn};
 use residex_tables::{Fault, Faults, PersonId};
 use serde::{Deserialize, Serialize};
 
@@ -56,6 +56,9 @@ pub struct RowAccount {
     pub replaced: u64,
     /// They are dated outside the reference year, or are about someone born after it.
     pub outside_year: u64,
+    /// They list someone whose death an earlier run has counted, and some of them as registered.
+    pub dead: u64,
+    pub dead_but_registered: u64,
     /// They are about someone whom the run does not cover.
     pub unlinked: u64,
     /// Id changes that lead to someone who is in `previous` under none of their ids.
@@ -73,7 +76,7 @@ pub struct RowAccount {
 impl RowAccount {
     /// The rows that found their person and are not used all the same, and those that were never tried.
     pub fn skipped(&self) -> u64 {
-        self.repeated + self.replaced + self.outside_year
+        self.repeated + self.replaced + self.outside_year + self.dead
     }
 
     pub fn merge(&mut self, other: RowAccount) {
@@ -82,6 +85,8 @@ impl RowAccount {
             repeated,
             replaced,
             outside_year,
+            dead,
+            dead_but_registered,
             unlinked,
             not_in_previous,
             residents_replaced,
@@ -94,6 +99,8 @@ impl RowAccount {
         self.repeated += repeated;
         self.replaced += replaced;
         self.outside_year += outside_year;
+        self.dead += dead;
+        self.dead_but_registered += dead_but_registered;
         self.unlinked += unlinked;
         self.not_in_previous += not_in_previous;
         self.residents_replaced += residents_replaced;
@@ -131,6 +138,7 @@ pub struct SourceAccount {
     pub namibians: BTreeMap<LabelList, [u64; 2]>,
     /// Some row has a label in the table's own list, such as a place.
     pub has_labels: bool,
+    pub unread_times: Vec<UnreadColumn>,
 }
 
 impl Source {
@@ -153,8 +161,8 @@ impl Source {
             rows.read = summary.rows;
             rows.faults.merge(linking);
         }
-        let FileSummary { table, columns, ignored, notes, months, .. } = summary;
-        SourceAccount { origin, table, columns, ignored, notes, rows, months, namibians, has_labels }
+        let FileSummary { table, columns, ignored, notes, months, unread_times, .. } = summary;
+        SourceAccount { origin, table, columns, ignored, notes, rows, months, namibians, has_labels, unread_times }
     }
 }
 

@@ -14,6 +14,7 @@ pub use ingest::{Delivery, Parse, Split, ingest};
 use residex_tables::Faults;
 use residex_tables::notes::Notes;
 use residex_tables::register::{FileSummary, Label, LabelList, PieceNumbers, Table};
+pub use rows::RememberedDead;
 pub(crate) use rows::{SourceBatch, SourceRows, Stored};
 use serde::{Deserialize, Serialize};
 pub(crate) use standing::{RowAt, Standing};
@@ -26,6 +27,8 @@ pub enum SourceId {
     /// The file that was delivered in this position.
     File(usize),
     PreviousRun,
+    /// Those whom that run remembers as dead.
+    Dead,
 }
 
 /// What a source is to its user.
@@ -95,6 +98,7 @@ impl Source {
             labels,
             years: Default::default(),
             months: Default::default(),
+            unread_times: Vec::new(),
             faults: Faults::default(),
         };
         let origin = Origin::Run(job.to_owned());

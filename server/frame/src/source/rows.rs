@@ -12,7 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Source, SourceId};
 use crate::columns::of_sources::{GIVEN_STATUS, LINE, PLACE, REGISTERED};
-use crate::columns::{BIRTH_DATE, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS, attribute};
+use crate::columns::{
+    BIRTH_DATE, COUNTED_IN, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS, attribute,
+};
 use crate::storage::{Batch, BatchWriter, LabelColumn, Scattered, ScatteredReader};
 use crate::{Frame, FrameReader};
 
@@ -25,6 +27,34 @@ pub(crate) enum Stored {
         /// For each of its attributes, how many of the source's labels stand before that one's.
         labels_before: Vec<u32>,
     },
+    Dead(RememberedDead),
+}
+
+/// Those who had died by the end of a run's reference year.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RememberedDead {
+    /// The living in it are passed over, so a run's own persons will do.
+    pub frame: Frame,
+    /// Of the run, which counted every death that does not say otherwise.
+    pub year: i32,
+}
+
+impl RememberedDead {
+    pub(crate) fn rows(self) -> SourceRows {
+        let pieces = vec![PieceMeaning { first_line: 0, labels: Vec::new() }];
+        SourceRows { id: SourceId::Dead, table: Table::Events, stored: Stored::Dead(self), pieces }
+    }
+}
+
+fn the_dead(persons: &Batch, year: i32) -> Option<Batch> {
+    let (ids, deaths, counted) = (persons.ids(&PERSON_ID), persons.values(&DEATH_DATE), persons.values(&COUNTED_IN));
+    let rows: Vec<usize> = (0..persons.rows).filter(|&row| deaths[row] != Date::NONE).collect();
+    let dead = BatchWriter::in_memory(rows.len(), |batch| {
+        batch.add(PERSON_ID.of(IdVec::from_iter(rows.iter().map(|&row| ids.get(row))).as_slice()));
+        batch.values(&DEATH_DATE, rows.iter().map(|&row| deaths[row]));
+        batch.values(&COUNTED_IN, rows.iter().map(|&row| counted.get(row).copied().unwrap_or(year as u16)));
+    });
+    (dead.rows > 0).then_some(dead)
 }
 
 /// How the numbers in one piece's rows are read.
@@ -58,7 +88,7 @@ impl Stored {
     pub fn bytes(&self) -> u64 {
         match self {
             Stored::Scattered(rows) => rows.bytes(),
-            Stored::Run { frame, .. } => frame.bytes(),
+            Stored::Run { frame, .. } | Stored::Dead(RememberedDead { frame, .. }) => frame.bytes(),
         }
     }
 
@@ -81,6 +111,10 @@ impl Stored {
                 let wanted: Vec<&str> = CARRIED.into_iter().chain(attributes).collect();
                 Ok(StoredReader::Run(frame.read(store, buckets, &wanted)?, labels_before))
             }
+            Stored::Dead(RememberedDead { frame, year }) => {
+                let wanted = [PERSON_ID.name, DEATH_DATE.name, COUNTED_IN.name];
+                Ok(StoredReader::Dead(frame.read(store, buckets, &wanted)?, *year))
+            }
         }
     }
 }
@@ -89,12 +123,14 @@ impl Stored {
 pub(crate) enum StoredReader<'a> {
     Scattered(ScatteredReader<'a>),
     Run(FrameReader<'a>, &'a [u32]),
+    Dead(FrameReader<'a>, i32),
 }
 
 impl StoredReader<'_> {
     pub fn next_bucket(&mut self) -> Result<Vec<Batch>, StoreError> {
         match self {
             StoredReader::Scattered(reader) => reader.next_bucket(),
+            StoredReader::Dead(reader, year) => Ok(Vec::from_iter(the_dead(&reader.next_bucket()?, *year))),
             StoredReader::Run(reader, labels_before) => {
                 Ok(Vec::from_iter(as_previous(&reader.next_bucket()?, labels_before)))
             }
@@ -134,7 +170,7 @@ impl SourceRows {
     pub fn regrouped(self, driver: &Driver) -> Result<SourceRows, Stop> {
         match self.stored {
             Stored::Scattered(rows) => Ok(SourceRows { stored: Stored::Scattered(rows.regrouped(driver)?), ..self }),
-            Stored::Run { .. } => Ok(self),
+            _ => Ok(self),
         }
     }
 

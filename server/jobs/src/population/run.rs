@@ -6,7 +6,7 @@ use residex_engine::store::{BlockingStore, Encoding, StoreError, format_of, unse
 use residex_frame::Frame;
 use residex_frame::link::{Attribute, LinkedRegister, Places, SignNames, UNKNOWN};
 use residex_frame::persons::Settled;
-use residex_frame::source::Source;
+use residex_frame::source::{RememberedDead, Source};
 use residex_methods::calibration::Adjustment;
 use residex_methods::checks::{FlowTotals, Profile};
 use residex_methods::logit::{Model, Threshold};
@@ -74,6 +74,9 @@ pub struct Run {
     /// How many persons a blocked address kept from being resident.
     #[serde(default)]
     pub blocked: u64,
+    /// Who has died, in its year or before. A run of format 2 or earlier knows only the deaths among its own persons.
+    #[serde(default)]
+    pub(super) dead: Option<Frame>,
     /// Runs from before method version 3 have none.
     #[serde(default)]
     pub(super) profile: Option<Profile>,
@@ -95,7 +98,7 @@ pub struct Counts {
 impl Product for Run {
     const NAME: &'static str = "run";
     const MADE_BY: &'static str = "a population run (recalculate or calibrate, or one year of revise)";
-    const ENCODING: Encoding = Encoding::JsonOfFormat2;
+    const ENCODING: Encoding = Encoding::JsonOfFormat3;
 
     fn load(store: &BlockingStore, key: &str) -> Result<Run, StoreError> {
         let sealed = store.wait(|store| store.get(key))?;
@@ -122,6 +125,7 @@ impl Run {
             countries: None,
             protected: None,
             blocked: register.blocked.persons,
+            dead: Some(register.dead.clone()),
             profile: Some(profile),
         }
     }
@@ -159,7 +163,11 @@ impl Run {
     pub(super) fn frames(&mut self) -> impl Iterator<Item = &mut Frame> {
         let histories =
             if let Method::Revision(revision) = &mut self.method { Some(&mut revision.histories) } else { None };
-        [&mut self.counts.state].into_iter().chain(&mut self.counts.before_family_rule).chain(histories)
+        [&mut self.counts.state]
+            .into_iter()
+            .chain(&mut self.counts.before_family_rule)
+            .chain(histories)
+            .chain(&mut self.dead)
     }
 
     pub fn residents(&self) -> u64 {
@@ -167,12 +175,13 @@ impl Run {
     }
 
     /// The run as next year's `previous`. A place where nobody lives need not be in that year's table.
-    pub fn as_previous(&self, job: &str) -> Source {
+    pub fn as_previous(&self, job: &str) -> (Source, RememberedDead) {
         let places = self.places.iter().skip(1);
         let codes =
             places.map(|(place, info)| if self.counts.places_in_use.contains(&place) { &info.code } else { UNKNOWN });
         let attributes: Vec<&[String]> = self.attributes.iter().map(|attribute| &attribute.labels[..]).collect();
-        Source::of_run(job, self.counts.state.clone(), codes, &attributes)
+        let dead = RememberedDead { frame: self.dead.as_ref().unwrap_or(&self.counts.state).clone(), year: self.year };
+        (Source::of_run(job, self.counts.state.clone(), codes, &attributes), dead)
     }
 }
 

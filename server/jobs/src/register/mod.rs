@@ -5,7 +5,7 @@ mod sources;
 
 use residex_engine::{Driver, Stop};
 use residex_frame::link::{HouseholdNeeds, LinkedRegister, Nationals, OfParents, PlaceTable, Register, TruthCounts};
-use residex_frame::source::{Delivery, File, Source, SourceAccount, ingest};
+use residex_frame::source::{Delivery, File, RememberedDead, Source, SourceAccount, ingest};
 use residex_methods::family::Address;
 use residex_proto::v1::SignsFile;
 use residex_tables::Wanted;
@@ -49,7 +49,7 @@ impl Deliveries {
     pub fn link(
         &self,
         driver: &Driver,
-        previous_run: Option<Source>,
+        previous_run: Option<(Source, RememberedDead)>,
         of_parents: OfParents,
         ledger: &mut Ledger,
     ) -> Result<LinkedRegister, Stop> {
@@ -58,11 +58,13 @@ impl Deliveries {
             let mut found = Ledger { problems: ledger.problems.clone(), ..Ledger::default() };
             let places = self.read_places(driver, &mut found)?;
             let mut sources = sources.map_err(|problems| found.fail_with(problems))?;
-            sources.extend(previous_run);
+            let (previous, dead) = previous_run.unzip();
+            sources.extend(previous);
             let register = Register {
                 year: self.year,
                 shards: self.shards,
                 sources,
+                dead,
                 places,
                 of_parents,
                 needs: self.needs,

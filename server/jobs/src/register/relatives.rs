@@ -139,6 +139,7 @@ mod tests {
             months: Default::default(),
             namibians: Default::default(),
             has_labels: false,
+            unread_times: Vec::new(),
         }
     }
 

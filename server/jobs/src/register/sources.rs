@@ -48,6 +48,13 @@ pub(super) fn warnings(account: &SourceAccount, to_match: &IdShapes) -> Vec<Stri
     if (table.holds_signs() || *table == Table::Events) && rows.read > 0 && rows.outside_year == rows.read {
         warnings.push("every row is dated outside the reference year, which is the year before --year".into());
     }
+    if rows.dead_but_registered > 0 {
+        warnings.push(format!(
+            "{} persons are still registered, although an earlier run counted their deaths, and are left out; if one is \
+             alive, give the event death_cancelled",
+            grouped(rows.dead_but_registered)
+        ));
+    }
     // For a run, the account of the start says this in residents.
     if let (Table::Previous, Origin::File(_), 1..) = (table, origin, rows.replaced) {
         let replaced = grouped(rows.replaced);
@@ -103,6 +110,7 @@ mod tests {
             months: Default::default(),
             namibians: Default::default(),
             has_labels: false,
+            unread_times: Vec::new(),
         }
     }
 

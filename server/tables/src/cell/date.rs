@@ -6,6 +6,7 @@ use std::str::FromStr;
 use residex_methods::Date;
 use serde::{Deserialize, Serialize};
 
+use super::month::month_alone;
 use crate::Flaw;
 
 /// A birth date outside these is a placeholder for "unknown".
@@ -109,12 +110,12 @@ fn parts(cell: &[u8], compact: Option<DateFormat>) -> Option<([Part; 3], u8)> {
             return Some(Part { value: number(rest.split_off(..digits)?)?, digits });
         }
         let letters = rest.iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
-        Some(Part { value: month(rest.split_off(..letters)?)?, digits: 0 })
+        Some(Part { value: month_named(rest.split_off(..letters)?)?, digits: 0 })
     });
     is_time(rest).then_some(([a?, b?, c?], separator.unwrap_or(0)))
 }
 
-fn month(name: &[u8]) -> Option<u32> {
+pub(super) fn month_named(name: &[u8]) -> Option<u32> {
     let months = "january february march april may june july august september october november december".split(' ');
     let starts = |month: &str| month.as_bytes().get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
     (1..).zip(months).find(|(_, month)| name.len() >= 3 && starts(month)).map(|(number, _)| number)
@@ -174,10 +175,15 @@ fn other_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
     Date::new(year as i32, month.value, day.value).ok_or(NO_SUCH_DAY)
 }
 
-/// Like [`date`], but never guesses the century, and refuses the placeholders that databases use for "unknown".
+/// Like [`date`], but may lack its day, never guesses the century, and refuses the placeholders that databases use for "unknown".
 #[inline]
 pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
-    match date(cell, format.map(|format| DateFormat { short_year: false, ..format })) {
+    // Six digits are no month where the user has said that they are a date.
+    let is_day = format.is_some_and(|format| format.compact && format.short_year);
+    let read = date(cell, format.map(|format| DateFormat { short_year: false, ..format }));
+    match read
+        .or_else(|flaw| month_alone(cell).filter(|month| !is_day && BIRTH_YEARS.contains(&month.year())).ok_or(flaw))
+    {
         Ok(date) if BIRTH_YEARS.contains(&date.year()) => Ok(date),
         Ok(_) => {
             Err(Flaw::new("the birth date is not between 1800 and 2199", "replace the placeholder by a real date"))
@@ -188,6 +194,14 @@ pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw>
         )),
         Err(flaw) => Err(flaw),
     }
+}
+
+/// [`Date::NONE`] for the placeholders that databases give the living, and a spell that has not ended.
+pub fn date_or_placeholder(cell: &[u8], read: impl FnOnce(&[u8]) -> Result<Date, Flaw>) -> Result<Date, Flaw> {
+    if cell.iter().all(|byte| b"0-./: ".contains(byte)) {
+        return Ok(Date::NONE);
+    }
+    read(cell).map(|date| if (1901..BIRTH_YEARS.end).contains(&date.year()) { date } else { Date::NONE })
 }
 
 #[inline]

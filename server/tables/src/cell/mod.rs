@@ -1,12 +1,16 @@
 //! From the text of one cell to a value. Cells arrive trimmed and as valid UTF-8.
 
 mod date;
+mod month;
 mod number;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-pub use date::{BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, iso_date, order_evidence, year};
+pub use date::{
+    BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, date_or_placeholder, iso_date, order_evidence, year,
+};
+pub use month::{day_or_month, month, month_of_year, seeming_year};
 pub use number::{DecimalMark, Numbers, real, score, weight};
 use residex_methods::family::Address;
 use residex_methods::{Event, GivenOverride, Settlement, Sex, Status};
@@ -167,6 +171,9 @@ fn all_digits(cell: &[u8]) -> bool {
 
 fn unusual_id(cell: &[u8]) -> Result<&[u8], Flaw> {
     let id = without_zero_fraction(unguarded(cell));
+    if id.iter().any(|byte| b"\n\r".contains(byte)) {
+        return Err(Flaw::new("the id runs over more than one line", "look for a stray quote at its start"));
+    }
     if id.len() > Limits::ID_BYTES {
         return Err(Flaw::new("the id is longer than the limit of 64 bytes", "check that this column holds ids"));
     }

@@ -24,6 +24,10 @@ pub(super) const EXTRA_CELLS: Flaw = Flaw::new(
     "put quotes around cells that contain the separator, such as numbers with a decimal comma",
 );
 const OPEN_QUOTE: Flaw = Flaw::new("a quote opens a cell and is never closed", "close it, or remove it");
+const SWALLOWED_ROWS: Flaw = Flaw::new(
+    "a quote opens a cell that takes in the next lines, and those look like rows of their own",
+    "remove the stray quote, and the one that closes it further down",
+);
 const AFTER_QUOTE: Flaw = Flaw::new(
     "text follows the quote that closes a cell",
     "write a quote inside a quoted cell as two quotes, and check that every quoted cell is closed",
@@ -118,7 +122,11 @@ impl Dialect {
             if text.get(end) == Some(&b'"') {
                 row.next = self.unquote(text, start, &mut unquoted, &mut spans).map_err(|flaw| flaw.at(line))?;
                 row.text = &unquoted;
-                line += unquoted.iter().filter(|&&byte| byte == self.newline).count() as u64;
+                let line_ends = unquoted.iter().filter(|&&byte| byte == self.newline).count();
+                if line_ends > 0 && self.swallows_rows(&text[start..row.next.min(text.len())]) {
+                    return Err(SWALLOWED_ROWS.at(line));
+                }
+                line += line_ends as u64;
                 block = row.next.min(text.len());
                 marks = self.marks(text, block);
             }
@@ -134,6 +142,21 @@ impl Dialect {
             }
         }
         Ok(())
+    }
+
+    /// Whether most lines of one record are shaped like its first: as many cells, and a like code in one of them.
+    #[cold]
+    fn swallows_rows(self, record: &[u8]) -> bool {
+        let cells = |line| Vec::from_iter(<[u8]>::split(line, |&byte| byte == self.delimiter).map(<[u8]>::trim_ascii));
+        let lines = record.split(|&byte| byte == self.newline).filter(|line| !line.trim_ascii().is_empty());
+        let lines: Vec<Vec<&[u8]>> = lines.take(100).map(cells).collect();
+        let Some((first, later)) = lines.split_first().filter(|(first, _)| first.len() > 1) else { return false };
+        let is_code =
+            |cell: &[u8]| cell.iter().any(u8::is_ascii_digit) && !cell.iter().any(|byte| b" \"".contains(byte));
+        let are_alike =
+            |(one, other): (&&[u8], &&[u8])| is_code(one) && is_code(other) && one.len().abs_diff(other.len()) <= 1;
+        let is_row = |line: &&Vec<&[u8]>| line.len() == first.len() && first.iter().zip(*line).any(are_alike);
+        later.iter().filter(is_row).count() * 2 > later.len()
     }
 
     fn is_padding(self, byte: u8) -> bool {

@@ -10,16 +10,13 @@ use std::ops::Range;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::date_order::OrderSearch;
+use super::code_sets::CodeSets;
+use super::splitter::Splitter;
 use super::table::Table;
-use super::unread_flags::FlagSearch;
 use crate::cell::DateFormat;
 use crate::columns::Columns;
-use crate::file::{
-    Batch, Container, Dialect, Ending, Header, Input, ParquetFile, Reader, Run, RunSink, Source, TextStretch, cut,
-    selected,
-};
-use crate::selection::{Rule, rules};
+use crate::file::{Batch, Container, Dialect, Ending, Input, ParquetFile, Reader, Source, TextStretch, selected};
+use crate::selection::Rule;
 use crate::{Faults, ReadError};
 
 /// The start of a file, from which the rest is guessed.
@@ -48,7 +45,7 @@ impl Pieces for Vec<Bytes> {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Piece {
+pub(super) enum Piece {
     /// Whole records, where they stand in the file.
     InPlace {
         first_line: u64,
@@ -80,12 +77,14 @@ pub struct Layout {
     /// Those that the job wants, whether or not the file has them.
     pub(super) attributes: Vec<String>,
     pub(super) date_format: Option<DateFormat>,
-    rules: Vec<Rule>,
-    pieces: Vec<Piece>,
+    pub(super) rules: Vec<Rule>,
+    /// The unread columns that may hold times.
+    pub(super) watched: Vec<usize>,
+    pub(super) pieces: Vec<Piece>,
 }
 
 /// Larger files have larger pieces, up to what a task can hold.
-fn piece_bytes(input: &Input) -> u64 {
+pub(super) fn piece_bytes(input: &Input) -> u64 {
     let size = input.source.size();
     let count = size.div_ceil((size / 32).clamp(16 << 20, 32 << 20)).max(1);
     let even = (size / count + 1).next_multiple_of(PIECE_STEP).max(8 << 20);
@@ -181,12 +180,16 @@ impl Layout {
         kept: &dyn Pieces,
         piece: usize,
         visit: &mut dyn FnMut(&Batch, &mut Faults),
-    ) -> Result<Ending, ReadError> {
-        let wanted = self.table.positions_read(&self.columns);
+    ) -> Result<(Ending, CodeSets), ReadError> {
+        let wanted = [self.table.positions_read(&self.columns), self.watched.clone()].concat();
         let mut unwanted = 0;
+        let mut codes = CodeSets::to_watch(&self.columns, &self.rules);
         let visit = &mut |batch: &Batch, faults: &mut Faults| match self.rules[..] {
             [] => visit(batch, faults),
-            _ => unwanted += selected(batch, &self.rules, &wanted, |kept| visit(kept, faults)),
+            _ => {
+                codes.look(batch);
+                unwanted += selected(batch, &self.rules, &wanted, |kept| visit(kept, faults));
+            }
         };
         let mut text =
             |source: &dyn Source, dialect: &Dialect, bytes: &Range<u64>, [ragged_start, ragged_end]: [bool; 2]| {
@@ -205,129 +208,6 @@ impl Layout {
             }
             Piece::Parquet { rows } => ParquetFile::open(input)?.stretch(rows.clone()).read(&wanted, visit),
         }?;
-        Ok(Ending { unwanted, ..ending })
-    }
-}
-
-/// The piece that records are still being added to.
-struct OpenPiece {
-    first_line: u64,
-    dialect: Dialect,
-    offset: Option<u64>,
-    length: usize,
-    text: Vec<u8>,
-}
-
-/// One pass over a whole file.
-struct Splitter<'a> {
-    input: &'a Input,
-    layout: Layout,
-    kept: &'a mut dyn Pieces,
-    piece_bytes: usize,
-    open: Option<OpenPiece>,
-    order: OrderSearch,
-    flags: FlagSearch,
-}
-
-impl<'a> Splitter<'a> {
-    fn split(input: &'a Input, table: Table, kept: &'a mut dyn Pieces) -> Result<Splitter<'a>, ReadError> {
-        let layout = Layout {
-            table,
-            columns: Columns::default(),
-            attributes: input.options.wanted.attributes.clone(),
-            date_format: input.options.date_format,
-            rules: Vec::new(),
-            pieces: Vec::new(),
-        };
-        let piece_bytes = piece_bytes(input) as usize;
-        let (order, flags) = Default::default();
-        let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order, flags };
-        match Container::of(input)? {
-            Container::Parquet => splitter.split_parquet()?,
-            container => {
-                let saved = cut(input, container, &|names| table.schema().fit(names, &input.options), &mut splitter)?;
-                splitter.layout.columns.notes.format = saved.format;
-                splitter.layout.columns.notes.warnings.extend(saved.warning);
-            }
-        }
-        splitter.close_piece()?;
-        splitter.layout.columns.notes.warnings.extend(splitter.flags.warnings(&splitter.layout.columns.header));
-        splitter.layout.date_format = splitter.layout.date_format.or(splitter.order.found.map(DateFormat::from));
-        Ok(splitter)
-    }
-
-    fn locate(&mut self, header: &[String], line: u64) -> Result<(), ReadError> {
-        self.layout.columns = self.layout.table.locate(header, line, &self.input.options).map_err(ReadError::Faults)?;
-        self.layout.rules = rules(&mut self.layout.columns, &self.input.options);
-        let read = self.layout.table.positions_read(&self.layout.columns);
-        self.layout.rules.retain(|rule| read.contains(&rule.at));
-        let date = ["birth_date", "date"].into_iter().find_map(|name| self.layout.columns.position(name));
-        self.order.column = date.filter(|_| self.layout.date_format.is_none());
-        if self.layout.table == Table::NamedSign {
-            self.flags = FlagSearch::among_unread(&self.layout.columns);
-        }
-        Ok(())
-    }
-
-    fn split_parquet(&mut self) -> Result<(), ReadError> {
-        let file = ParquetFile::open(self.input)?;
-        self.locate(&file.header(), 1)?;
-        self.layout.columns.notes.format = file.format();
-        for name in ["birth_date", "date"] {
-            if self.layout.columns.position(name).map_or(Ok(false), |at| file.seems_shifted(at))? {
-                self.layout.columns.notes.warnings.push(format!(
-                    "the column {name} seems to hold local midnights in UTC, so its dates are a day early; export it as dates"
-                ));
-            }
-        }
-        if let Some(date) = self.order.column.filter(|&at| file.holds_text(at)) {
-            file.rows(&[date], &mut |row| self.order.look(row, true))?;
-        }
-        if self.flags.wants_more() {
-            // An unread column may be of any type, and cannot fail the job.
-            let _ = file.rows(&self.flags.positions(), &mut |row| self.flags.look(row));
-        }
-        let rows = (self.piece_bytes as u64 / 32).max(1);
-        let starts = (0..file.row_count()).step_by(rows as usize);
-        self.layout.pieces =
-            starts.map(|start| Piece::Parquet { rows: start..file.row_count().min(start + rows) }).collect();
-        Ok(())
-    }
-
-    fn close_piece(&mut self) -> io::Result<()> {
-        if let Some(OpenPiece { first_line, dialect, offset, length, text }) = self.open.take() {
-            self.layout.pieces.push(match offset {
-                Some(start) => Piece::InPlace { first_line, dialect, bytes: start..start + length as u64 },
-                None => Piece::Converted { first_line, dialect, name: self.kept.keep(text)? },
-            });
-        }
-        Ok(())
-    }
-}
-
-impl RunSink for Splitter<'_> {
-    fn start(&mut self, header: &Header) -> Result<bool, ReadError> {
-        self.open = None;
-        self.order = OrderSearch::default();
-        self.layout.pieces.clear();
-        let bare_ids = header.fit.columns == 0 && self.layout.table.takes_bare_ids(&header.names);
-        let names = if bare_ids { vec!["person_id".to_owned()] } else { header.names.clone() };
-        self.locate(&names, header.line)?;
-        Ok(bare_ids)
-    }
-
-    fn run(&mut self, run: Run) -> Result<(), ReadError> {
-        self.order.search(&run);
-        self.flags.search(&run);
-        let Run { text, dialect, first_line, offset } = run;
-        let open = self.open.get_or_insert(OpenPiece { first_line, dialect, offset, length: 0, text: Vec::new() });
-        open.length += text.len();
-        if offset.is_none() {
-            open.text.extend_from_slice(text);
-        }
-        if open.length >= self.piece_bytes {
-            self.close_piece()?;
-        }
-        Ok(())
+        Ok((Ending { unwanted, ..ending }, codes))
     }
 }

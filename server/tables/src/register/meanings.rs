@@ -1,6 +1,5 @@
 //! What each column of the person-level tables means, and so which parser reads it.
 
-use residex_methods::checks::Months;
 use residex_methods::{Date, MAX_SIGNS};
 
 use super::labels::LabelList;
@@ -8,11 +7,12 @@ use super::parsers::{
     Careful, CodeParser, Coded, Findings, Heading, IdParser, Parser, ValueParser, quick_date, quick_score, required,
     watch_order,
 };
+use super::sign_times;
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, TOO_MANY_SIGNS, Table};
-use super::values::{FIRST_CODED_YEAR, NO_STATUS, Values, year_code};
+use super::values::{NO_STATUS, Values, year_code};
 use crate::aggregate::{country, is_no_country};
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
-use crate::file::{Batch, Cell};
+use crate::file::{Batch, Cell, RawText};
 use crate::notes::shown;
 use crate::{Flaw, IdVec, PersonId};
 
@@ -44,7 +44,9 @@ pub(super) fn parser<'a>(
         ("sign", _) => coded(Coded::Labels, sign),
         ("birth_date", _) => birth_dates(heading, format, rows),
         ("date", Table::Events) => dates(heading, format, rows),
-        ("date", _) => years_of_dates(heading, format, rows),
+        ("date", _) => sign_times::dates(heading, format, rows),
+        ("month", _) => sign_times::months(heading, format, rows),
+        ("death_date", _) => death_dates(heading, format, rows),
         ("score", _) => scores(heading, rows),
         ("weight", _) => values(heading, rows, |_| None, survey_weight),
         ("address", _) => addresses(heading, rows),
@@ -54,6 +56,11 @@ pub(super) fn parser<'a>(
 
 fn status(cell: Careful) -> Result<u32, Flaw> {
     Ok(if cell.text.is_empty() { NO_STATUS.into() } else { cell::status(cell.text)? as u32 })
+}
+
+/// With no score to fall back on, a status cannot be empty.
+pub(super) fn census_status(heading: Heading<'_>, rows: usize) -> Box<dyn Parser + '_> {
+    Box::new(CodeParser::new(heading, Coded::Bytes, rows, |cell| Ok(cell::status(required(cell.text)?)? as u32)))
 }
 
 /// A fit has no use for weights, so a cell that holds none is no fault here. It gives 0.
@@ -134,7 +141,9 @@ fn birth_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) ->
     let quick = |cell: Cell| quick_date(cell).filter(|date| BIRTH_YEARS.contains(&date.year())).map(word);
     values(heading, rows, quick, move |mut cell| {
         watch_order(&mut cell, format);
-        cell::birth_date(required(cell.text)?, format).map(word)
+        let birth = cell::birth_date(required(cell.text)?, format)?;
+        cell.findings.births_without_day += u64::from(!birth.has_day());
+        Ok(word(birth))
     })
 }
 
@@ -146,38 +155,12 @@ fn dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<d
     })
 }
 
-fn years_of_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<dyn Parser + '_> {
-    let quick = |cell: Cell| quick_date(cell).map(word);
-    Box::new(SignDates(values(heading, rows, quick, move |mut cell| {
+fn death_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<dyn Parser + '_> {
+    let quick = |cell: Cell| matches!(cell, Cell::Null | Cell::Text(RawText { length: 0, .. })).then_some(0);
+    values(heading, rows, quick, move |mut cell| {
         watch_order(&mut cell, format);
-        Ok(if cell.text.is_empty() { 0 } else { word(cell::date(cell.text, format)?) })
-    })))
-}
-
-/// Keeps only the year of each sign's date, and counts the rows of each month.
-struct SignDates<'a>(Box<dyn Parser + 'a>);
-
-impl Parser for SignDates<'_> {
-    fn parse(&mut self, batch: &Batch, findings: &mut Findings) {
-        self.0.parse(batch, findings);
-    }
-
-    fn finish(self: Box<Self>, findings: &mut Findings) -> Values {
-        let Values::Words(dates) = self.0.finish(findings) else { unreachable!("dates are words") };
-        let mut by_code = vec![Months::default(); 256];
-        let code = |&date: &Date| {
-            if date == Date::NONE {
-                return 0;
-            }
-            let code = year_code(date.year());
-            by_code[usize::from(code)][date.month() as usize - 1] += 1;
-            code
-        };
-        let codes = bytemuck::cast_slice(&dates).iter().map(code).collect();
-        let years = (FIRST_CODED_YEAR..).zip(by_code);
-        findings.months = years.filter(|(_, months)| *months != Months::default()).collect();
-        Values::Bytes(codes)
-    }
+        cell::date_or_placeholder(cell.text, |text| cell::date(text, format)).map(word)
+    })
 }
 
 fn scores(heading: Heading<'_>, rows: usize) -> Box<dyn Parser + '_> {

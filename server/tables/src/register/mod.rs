@@ -1,5 +1,6 @@
 //! The person-level tables. They are large, so they are divided into pieces, and each piece is parsed into columns.
 
+mod code_sets;
 mod date_order;
 mod labels;
 mod layout;
@@ -7,16 +8,21 @@ mod meanings;
 mod memo;
 mod parse;
 mod parsers;
+mod sign_times;
+mod splitter;
 mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
-mod unread_flags;
+mod time;
+mod unread;
 mod values;
 
 pub use labels::{Label, LabelList};
 pub use layout::{Layout, Pieces};
-pub use parse::{ADDRESS_TEXT, ATTRIBUTE_COLUMNS, ParsedPiece, SIGN_SETS};
+pub use parse::{ADDRESS_TEXT, ATTRIBUTE_COLUMNS, ParsedPiece, SIGN_SETS, SPELL};
 pub use summary::{FileSummary, PieceNumbers, PieceSummary, Summing};
 pub use table::{TOO_MANY_SIGNS, Table};
+pub use time::Time;
+pub use unread::UnreadColumn;
 pub use values::{NO_STATUS, Values, year_code};

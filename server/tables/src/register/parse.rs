@@ -4,14 +4,18 @@ use super::labels::LabelList;
 use super::layout::{Layout, Pieces};
 use super::meanings::{self, WideSigns};
 use super::parsers::{Findings, Heading, IdParser, Parser};
+use super::sign_times::Spells;
 use super::summary::PieceSummary;
 use super::table::Table;
+use super::unread::UnreadColumn;
 use super::values::Values;
-use crate::file::Input;
+use crate::file::{Batch, Input};
 use crate::{IdVec, ReadError};
 
 /// The name of the column that a table with a 0/1 column for each sign becomes.
 pub const SIGN_SETS: &str = "sign_sets";
+/// The name of the column that holds the years of each sign's spell.
+pub const SPELL: &str = "spell";
 /// The name of the column that holds each address as it is written.
 pub const ADDRESS_TEXT: &str = "address_text";
 /// The names of the columns that attributes become, by their positions. They are part of a stored format.
@@ -52,8 +56,16 @@ impl Layout {
         let (_, whose) = known.next().expect("every table's first column is required");
         let mut ids = IdParser::of_rows(whose, expected);
         let mut parsers: Vec<(&'static str, Box<dyn Parser>)> = known
-            .map(|(name, heading)| (name, meanings::parser(self.table, heading, self.date_format, expected)))
+            .filter(|(name, _)| !["start", "end"].contains(name))
+            .map(|(name, heading)| match name {
+                "status" if self.table.is_census(&self.columns) => (name, meanings::census_status(heading, expected)),
+                _ => (name, meanings::parser(self.table, heading, self.date_format, expected)),
+            })
             .collect();
+        if let Some(start) = heading("start") {
+            let spells = Spells { headings: (start, heading("end")), format: self.date_format, years: Vec::new() };
+            parsers.push((SPELL, Box::new(spells)));
+        }
         for (number, (name, column)) in (0..).zip(self.attributes.iter().zip(ATTRIBUTE_COLUMNS)) {
             let found = self.columns.position(name).map(|at| Heading { name, at });
             parsers.extend(found.map(|heading| (column, meanings::attribute(heading, number, expected))));
@@ -68,12 +80,9 @@ impl Layout {
         }
 
         let mut lines = Vec::with_capacity(if self.table.has_one_row_each() { expected } else { 0 });
-        let ending = self.read(input, kept, piece, &mut |batch, faults| {
-            std::mem::swap(faults, &mut findings.faults);
-            ids.parse(batch, &mut findings);
-            parsers.iter_mut().for_each(|(_, parser)| parser.parse(batch, &mut findings));
-            std::mem::swap(faults, &mut findings.faults);
-            findings.rows += batch.lines.len();
+        let mut summary = self.read_piece(input, kept, piece, &mut findings, |batch, findings| {
+            ids.parse(batch, findings);
+            parsers.iter_mut().for_each(|(_, parser)| parser.parse(batch, findings));
             if self.table.has_one_row_each() {
                 lines.extend_from_slice(batch.lines);
             }
@@ -85,20 +94,41 @@ impl Layout {
         if self.lists_one_sign() && findings.rows > 0 {
             findings.labels.add(LabelList::Own, "", whose.at as u16, 0, findings.rows as u64);
         }
+        (summary.labels, summary.years, summary.months) = (findings.labels.list, findings.years, findings.months);
+        let hashes = ids.hashes.unwrap_or_default();
+        Ok(ParsedPiece { ids: ids.ids, hashes, lines, columns, faulty_rows: findings.faulty_rows, summary })
+    }
+
+    /// Hands each batch of a piece to `parse`, and sums up what holds for a table of any kind.
+    pub(super) fn read_piece(
+        &self,
+        input: &Input,
+        kept: &dyn Pieces,
+        piece: usize,
+        findings: &mut Findings,
+        mut parse: impl FnMut(&Batch, &mut Findings),
+    ) -> Result<PieceSummary, ReadError> {
+        let mut unread = vec![UnreadColumn::default(); self.watched.len()];
+        let (ending, codes) = self.read(input, kept, piece, &mut |batch, faults| {
+            std::mem::swap(faults, &mut findings.faults);
+            parse(batch, findings);
+            std::mem::swap(faults, &mut findings.faults);
+            findings.rows += batch.lines.len();
+            unread.iter_mut().zip(&self.watched).for_each(|(column, &at)| column.count(batch, at));
+        })?;
         let needs_survey = self.is_guessed() && (ending.broken.is_some() || findings.needs_date_order);
         let mut faults = ending.faults;
         ending.broken.into_iter().for_each(|fault| faults.push(fault));
-        let summary = PieceSummary {
+        Ok(PieceSummary {
             rows: findings.rows as u64,
             unwanted: ending.unwanted,
             lines: ending.lines,
-            labels: findings.labels.list,
-            years: findings.years,
-            months: findings.months,
+            births_without_day: findings.births_without_day,
+            unread,
+            codes,
             faults,
             needs_survey,
-        };
-        let hashes = ids.hashes.unwrap_or_default();
-        Ok(ParsedPiece { ids: ids.ids, hashes, lines, columns, faulty_rows: findings.faulty_rows, summary })
+            ..PieceSummary::default()
+        })
     }
 }

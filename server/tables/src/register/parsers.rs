@@ -28,6 +28,7 @@ pub(super) struct Findings {
     pub months: BTreeMap<i32, Months>,
     /// Some date is written in a way whose order of day and month the whole column must settle.
     pub needs_date_order: bool,
+    pub births_without_day: u64,
     scratch: Vec<u8>,
 }
 

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use residex_methods::checks::Months;
 use serde::{Deserialize, Serialize};
 
+use super::code_sets::CodeSets;
 use super::labels::{Label, Labels};
 use super::layout::Layout;
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, Table};
+use super::unread::UnreadColumn;
 use crate::Faults;
 use crate::file::no_rows;
 use crate::notes::{Notes, OUTSIDE_WHERE, shown};
+use crate::page::grouped;
 use crate::selection::nothing_kept;
 
 /// What one piece holds besides its rows. Its lines count from 0 at its start.
@@ -22,6 +25,10 @@ pub struct PieceSummary {
     pub(super) labels: Vec<Label>,
     pub(super) years: BTreeMap<i32, u64>,
     pub(super) months: BTreeMap<i32, Months>,
+    pub(super) births_without_day: u64,
+    /// For each column that the layout watches.
+    pub(super) unread: Vec<UnreadColumn>,
+    pub(super) codes: CodeSets,
     pub(super) faults: Faults,
     /// The piece met something that the start of the file did not foretell.
     pub(super) needs_survey: bool,
@@ -60,6 +67,8 @@ pub struct FileSummary {
     pub years: BTreeMap<i32, u64>,
     /// The rows of dated signs, by year.
     pub months: BTreeMap<i32, Months>,
+    /// The unread columns that hold times, where those could be meant to leave rows out.
+    pub unread_times: Vec<UnreadColumn>,
     pub faults: Faults,
     pub pieces: Vec<PieceNumbers>,
 }
@@ -75,6 +84,8 @@ pub struct Summing<'a> {
     layout: &'a Layout,
     summary: FileSummary,
     labels: Labels,
+    codes: CodeSets,
+    births_without_day: u64,
     next_line: u64,
     needs_survey: bool,
 }
@@ -104,10 +115,19 @@ impl<'a> Summing<'a> {
             labels: Vec::new(),
             years: BTreeMap::new(),
             months: BTreeMap::new(),
+            unread_times: layout.watched.iter().map(|&at| UnreadColumn::named(&columns.header[at])).collect(),
             faults: Faults::default(),
             pieces: Vec::new(),
         };
-        Summing { layout, summary, labels: Labels::default(), next_line: 0, needs_survey: false }
+        Summing {
+            layout,
+            summary,
+            labels: Labels::default(),
+            codes: CodeSets::default(),
+            births_without_day: 0,
+            next_line: 0,
+            needs_survey: false,
+        }
     }
 
     pub fn add(&mut self, piece: PieceSummary) {
@@ -115,6 +135,9 @@ impl<'a> Summing<'a> {
         self.next_line = first_line + piece.lines;
         self.needs_survey |= piece.needs_survey;
         self.summary.rows += piece.rows;
+        self.births_without_day += piece.births_without_day;
+        self.summary.unread_times.iter_mut().zip(&piece.unread).for_each(|(all, part)| all.merge(part));
+        self.codes.merge(piece.codes);
         self.summary.notes.leave_out(OUTSIDE_WHERE, piece.unwanted);
         for fault in piece.faults.iter() {
             self.summary.faults.push(fault.clone().further_down(first_line));
@@ -147,6 +170,18 @@ impl<'a> Summing<'a> {
             self.summary.faults.push(nothing_kept());
         } else if self.summary.rows == 0 && self.summary.faults.is_empty() && !self.summary.table.may_be_empty() {
             self.summary.faults.push(no_rows().at(1));
+        }
+        self.codes
+            .faults(&self.layout.columns, &self.layout.rules)
+            .into_iter()
+            .for_each(|fault| self.summary.faults.push(fault));
+        self.summary.unread_times.retain(UnreadColumn::holds_times);
+        if self.births_without_day > 0 {
+            let rows = grouped(self.births_without_day);
+            self.summary
+                .notes
+                .remarks
+                .push(format!("{rows} birth dates have no day; an age at death takes it to be the 15th"));
         }
         (!self.needs_survey).then_some(FileSummary { labels: self.labels.list, ..self.summary })
     }

@@ -3,6 +3,7 @@
 use residex_methods::MAX_SIGNS;
 use serde::{Deserialize, Serialize};
 
+use super::time::{END, START, Time};
 use crate::columns::{Columns, Schema, swapped};
 use crate::{Fault, Faults, Flaw, ReadOptions};
 
@@ -45,12 +46,14 @@ impl Table {
                     "spouse_id",
                     "address",
                     "institution",
+                    "death_date",
                 ],
             ),
-            Table::Previous => {
-                (&["person_id", "sex", "birth_date", "score|index"], &["status", "registered", "place", "year"])
-            }
-            Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year"]),
+            Table::Previous => (
+                &["person_id", "sex", "birth_date"],
+                &["score|index", "status", "resident", "registered", "place", "year"],
+            ),
+            Table::Signs | Table::NamedSign => (&["person_id"], &["sign", "date", "year", "month", START, END]),
             Table::Events => (&["person_id", "event", "date"], &["country"]),
             Table::Overrides => (&["person_id", "status"], &[]),
             Table::Truth => (&["person_id"], &["resident", "weight"]),
@@ -82,6 +85,17 @@ impl Table {
 
     pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
         let mut columns = self.schema().locate(header, line, options)?;
+        if self.holds_signs() {
+            // A row with no date falls back on its year.
+            let time = Time::choose(&columns, [Time::Date, Time::Year, Time::Spell, Time::Month]);
+            let kept = match time {
+                Some(Time::Date | Time::Year) => vec![Time::Date, Time::Year],
+                other => Vec::from_iter(other),
+            };
+            Time::keep_only(&mut columns, &kept);
+        } else if self == Table::Previous && ["score", "status"].iter().any(|name| columns.position(name).is_some()) {
+            columns.release("resident");
+        }
         for name in &options.wanted.attributes {
             columns.find_attribute(name, options).map_err(|fault| fault.at(line))?;
         }
@@ -110,6 +124,21 @@ impl Table {
             _ => return Ok(columns),
         };
         Err(fault.at(line).into())
+    }
+
+    /// Whether it is last year's persons with no scores, which then follow from who was resident.
+    pub(super) fn is_census(self, columns: &Columns) -> bool {
+        self == Table::Previous && columns.position("score").is_none()
+    }
+
+    /// Whether an unread column of times could be meant to leave some of its rows out.
+    pub(super) fn may_miss_a_time(self, columns: &Columns) -> bool {
+        let has = |name: &&str| columns.position(name).is_some();
+        match self {
+            Table::Signs | Table::NamedSign => !["date", "year", "month", "start"].iter().any(has),
+            Table::Persons | Table::Overrides => true,
+            _ => false,
+        }
     }
 
     /// The 0/1 columns of a wide table of signs.

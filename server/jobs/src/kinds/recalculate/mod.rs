@@ -143,6 +143,8 @@ impl Kind for Recalculate {
         let mut register = deliveries.link(driver, previous, method.of_parents(), &mut ledger)?;
         self.addresses.record(blocked_rows, &register, &mut ledger);
         ledger.check()?;
+        start::refuse_persons_as_census(&register)?;
+        ledger.warnings.extend(self.idle_raising(&register));
         self.attributes.drop_signs(&mut register, last_year);
         attributes::check(&register, last_year, &mut ledger)?;
         self.addresses.check(&register, nationals.as_ref())?;
@@ -238,6 +240,15 @@ impl Recalculate {
             ledger.warnings.extend(newborns::too_many_leave(&settled.tally, follow_mothers));
         }
         Ok(settled)
+    }
+
+    fn idle_raising(&self, register: &LinkedRegister) -> Option<String> {
+        let (persons, cause) = match self.method {
+            Method::Index(_) => (register.raising.all, "it is for --method logit alone"),
+            Method::Logit(_) => (register.raising.some, "the model does not score them"),
+        };
+        (persons > 0)
+            .then(|| format!("the override raise_group had no effect on {} persons, as {cause}", grouped(persons)))
     }
 
     fn last_years_run(&self, driver: &Driver, id: &str) -> Result<Run, Stop> {

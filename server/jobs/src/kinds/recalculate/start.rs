@@ -1,8 +1,10 @@
 //! A run starts with the residents that its `previous` job ended with, or says exactly why not.
 
 use residex_engine::Stop;
+use residex_frame::link::LinkedRegister;
 use residex_frame::source::RowAccount;
 use residex_tables::page::grouped;
+use residex_tables::register::Table;
 
 /// The warning, if the two differ. `rows` is the account of that job's persons.
 ///
@@ -23,6 +25,26 @@ pub fn reconcile(job: &str, ended: u64, started: u64, rows: &RowAccount) -> Resu
     let given = reasons.iter().filter(|(residents, _)| *residents > 0);
     let given: Vec<String> = given.map(|(residents, reason)| format!("{} {reason}", grouped(*residents))).collect();
     Ok((explained > 0).then(|| format!("{difference}: {}", given.join(", and "))))
+}
+
+/// The year's own persons would pass for a census, and leave no newcomers.
+pub fn refuse_persons_as_census(register: &LinkedRegister) -> Result<(), Stop> {
+    let Some((persons, previous)) = register.account_of(Table::Persons).zip(register.account_of(Table::Previous))
+    else {
+        return Ok(());
+    };
+    let has = |name: &str| previous.columns.iter().any(|column| column == name);
+    let is_filtered = previous.notes.rows_left_out() > 0;
+    if previous.origin.lifeline() == persons.origin.lifeline()
+        && !is_filtered
+        && !["score", "status", "resident"].into_iter().any(has)
+    {
+        return Err(Stop::Refused(format!(
+            "--previous {} is the same file as --persons, and has no column score; give last year's run, or a census",
+            previous.origin.name()
+        )));
+    }
+    Ok(())
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 mod outcomes;
 mod sample;
+mod unread;
 
 pub use outcomes::Policy;
 use residex_engine::{Driver, Stop};
@@ -41,6 +42,7 @@ pub fn delivery(
             last_year: last_year.map(|run| (run.shown.clone(), repetition)),
         },
         silent_ids,
+        unread_times: unread::unread_times(register),
         parents: [0, 1].map(parents),
         last_year: last_year.map(Run::profile),
         ..Delivery::default()
