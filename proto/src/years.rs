@@ -50,6 +50,7 @@ impl JobSpec {
         match self.kind.as_ref()? {
             Kind::Recalculate(job) => Some(job.year),
             Kind::Fit(job) => Some(job.year),
+            Kind::Derive(job) => Some(job.year),
             Kind::LifeTables(job) => job.period.map(|period| period.last),
             Kind::Migration(job) => match job.subject {
                 Some(migration::Subject::Through(year)) => Some(year),
@@ -76,6 +77,7 @@ impl JobSpec {
         match &mut self.kind {
             Some(Kind::Recalculate(job)) => number(&mut job.year),
             Some(Kind::Fit(job)) => number(&mut job.year),
+            Some(Kind::Derive(job)) => number(&mut job.year),
             Some(
                 Kind::LifeTables(crate::v1::LifeTables { period, .. })
                 | Kind::Inspect(crate::v1::Inspect { period, .. }),

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Generic, Literal, ParamSpec, TypeVar, Unpack
 
 from . import reading, values
-from .inputs import Inputs, Signs, Source, Sources
+from .inputs import Inputs, RawSources, Signs, Source, Sources
 from .options import Options
 from .uploads import Upload
+from .v1.derive_pb2 import Derive
 from .v1.inspect_pb2 import Inspect
 from .v1.jobs_pb2 import JobSpec
 from .v1.life_tables_pb2 import Ages, Closeout, LifeTables, PopulationKind
@@ -81,6 +82,29 @@ class Commands(ABC, Generic[Result]):
     def _finish(self, spec: JobSpec, inputs: Inputs, options: Options) -> Result:
         spec.MergeFrom(JobSpec(shards=options.get("shards"), xlsx=options.get("xlsx")))
         return self._take(Draft(spec, inputs.uploads, options))
+
+    def derive(
+        self,
+        *,
+        year: int,
+        rules: Source,
+        source: RawSources,
+        undated: Words = (),
+        previous: JobReference | None = None,
+        with_persons: Format | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
+        """Turns raw deliveries into signs of life, by a table of rules. The job can then be given as `signs`."""
+        inputs = Inputs(self._folder, options, rules=rules, source=source)
+        job = Derive(
+            year=year,
+            rules=inputs.file("rules"),
+            sources=inputs.sources(),
+            undated=words(undated),
+            previous=None if previous is None else reference(previous),
+            with_persons=choice("with_persons", PersonsFormat, with_persons),
+        )
+        return self._finish(JobSpec(derive=job), inputs, options)
 
     def recalculate(
         self,
@@ -258,6 +282,8 @@ class Commands(ABC, Generic[Result]):
         places: Source | None = None,
         variables: Words = (),
         exclude: Words = (),
+        attributes: Words = (),
+        by_source: bool = False,
         **options: Unpack[Options],
     ) -> Result:
         """Fits the logistic classifier's model to a census or survey."""
@@ -271,6 +297,8 @@ class Commands(ABC, Generic[Result]):
             places=inputs.file("places"),
             variables=words(variables),
             exclude=words(exclude),
+            attributes=words(attributes),
+            by_source=by_source,
         )
         return self._finish(JobSpec(fit=job), inputs, options)
 

@@ -100,13 +100,16 @@ class PlanBuilder:
             raise ValueError(f"its kind must be one of {', '.join(KINDS).replace('_', '-')}")
         if for_plan := NOT_FOR_STEPS & set(keys):
             raise ValueError(f"{', '.join(sorted(for_plan))} is for the whole plan, and not for a step")
-        if kind in ("recalculate", "fit"):
+        if kind in ("derive", "recalculate", "fit"):
             keys.setdefault("year", "{year}")
         keywords = {key: filled(key, value, year) for key, value in keys.items()}
         previous = keywords.get("previous")
         has_own_previous = isinstance(previous, str) and previous.startswith("step:")
         if baseline is not None and kind == "recalculate" and not has_own_previous:
             keywords["previous"] = baseline
+        # A derive job's previous is only for comparison, and the first year has none.
+        if baseline is not None and kind == "derive":
+            keywords.pop("previous", None)
         draft: Draft = getattr(self.drafts, kind)(**keywords)
         return draft
 

@@ -10,7 +10,7 @@ from .values import choice, texts
 # The keywords that give a job a table.
 TABLES = frozenset(
     "persons previous signs events places overrides id_changes blocked_addresses weights model truth mirror recode "
-    "deaths population undercount".split()
+    "deaths population undercount rules source".split()
 )
 
 
@@ -66,14 +66,15 @@ def as_options(keyword: str, value: str) -> ReadOptions:
     raise ValueError(f"{keyword}={value!r}: write it as {form}")
 
 
-def apply(options: Mapping[str, Any], files: list[tuple[str, InputFile]]) -> None:
-    """`files` has each with the keyword that gave it."""
-    names = [file.name for _, file in files]
+def apply(options: Mapping[str, Any], files: list[tuple[str, InputFile]], sources: list[str | None]) -> None:
+    """`files` has each with the keyword that gave it, and `sources` the name that rules have for each."""
+    names = [file.name for _, file in files] + [source for source in sources if source]
     for keyword in Reading.__annotations__:
         scoped = [scope_of(keyword, flag, names) for flag in as_flags(keyword, options.get(keyword) or ())]
         # A value for one file beats a value for all.
         for scope, value in sorted(scoped, key=lambda pair: pair[0] is not None):
-            chosen = [file for table, file in files if scope in (None, table, file.name)]
+            described = zip(files, sources, strict=True)
+            chosen = [file for (table, file), source in described if scope in (None, table, file.name, source)]
             if scope and not chosen:
                 raise ValueError(f"{keyword} is for {scope}, but the job has no such file")
             for file in chosen:

@@ -52,6 +52,7 @@ fn as_json(why: &Explanation) -> Value {
         "log_odds": why.log_odds,
         "alpha": why.alpha,
         "reasons": why.reasons,
+        "rules": Vec::from_iter(why.rules.iter().map(|met| json!({"sign": met.sign, "effect": met.effect, "line": met.line, "rule": met.rule}))),
         "place": why.place,
         "county": why.county,
         "place_source": why.place_source,
@@ -77,6 +78,14 @@ fn as_text(why: &Explanation) {
         print_terms(why)
     }
     print::line("");
+    for met in &why.rules {
+        let gives = if met.effect == "sign" {
+            format!("sign {}", met.sign)
+        } else {
+            format!("override {} ({})", met.effect, met.sign)
+        };
+        print::line(&format!("The rule on line {} gives the {gives}: {}.", met.line, met.rule));
+    }
     why.reasons.iter().for_each(|reason| print::line(reason));
     let name = print::some(&why.place_name).map(|name| format!(" ({name})")).unwrap_or_default();
     print::line(&match why.place_source.as_str() {

@@ -21,11 +21,17 @@ pub fn optional_file(argument: &Option<String>) -> Option<InputFile> {
     argument.as_deref().map(file)
 }
 
+pub fn names_a_job(argument: &str) -> bool {
+    ["job:", "name:", "step:"].iter().any(|prefix| argument.starts_with(prefix))
+        || uuid::Uuid::try_parse(residex_proto::split_year(argument).0).is_ok() && !Path::new(argument).exists()
+}
+
 pub fn file_or_job(argument: &str) -> Option<FileOrJob> {
-    let is_job = ["job:", "name:", "step:"].iter().any(|prefix| argument.starts_with(prefix))
-        || uuid::Uuid::try_parse(residex_proto::split_year(argument).0).is_ok() && !Path::new(argument).exists();
-    let source =
-        if is_job { file_or_job::Source::Job(argument.into()) } else { file_or_job::Source::File(file(argument)) };
+    let source = if names_a_job(argument) {
+        file_or_job::Source::Job(argument.into())
+    } else {
+        file_or_job::Source::File(file(argument))
+    };
     Some(FileOrJob { source: Some(source) })
 }
 
@@ -148,24 +154,19 @@ impl Reading {
                 Ok(())
             }),
         ];
-        let inspected =
-            if let Some(job_spec::Kind::Inspect(job)) = &spec.kind { Some(job.table.clone()) } else { None };
+        let names = names_of_files(spec);
         let mut files = spec.references().files;
         for (flag, values, set) in flags {
-            let mut scoped: Vec<_> = values.iter().map(|value| (scope(flag, value, &files), value)).collect();
+            let mut scoped: Vec<_> = values.iter().map(|value| (scope(flag, value, &names), value)).collect();
             // A value for one file beats a value for all.
             scoped.sort_by_key(|((scope, _), _)| scope.is_some());
             for ((scope, value), given) in scoped {
                 let wrong = |reason| Problem::Usage(format!("--{flag} {given}: {reason}"));
-                let chosen = |role: &str, file: &InputFile| {
-                    scope
-                        .as_deref()
-                        .is_none_or(|scope| scope == inspected.as_deref().unwrap_or(role) || scope == file.name)
-                };
-                if scope.is_some() && !files.iter().any(|(role, file)| chosen(role, file)) {
+                let is_chosen = |names: &Vec<String>| scope.as_ref().is_none_or(|scope| names.contains(scope));
+                if scope.is_some() && !names.iter().any(is_chosen) {
                     return Err(wrong("the job has no such file"));
                 }
-                for (_, file) in files.iter_mut().filter(|(role, file)| chosen(role, file)) {
+                for ((_, file), _) in files.iter_mut().zip(&names).filter(|(_, names)| is_chosen(names)) {
                     set(file.options.get_or_insert_default(), value).map_err(wrong)?;
                 }
             }
@@ -174,21 +175,35 @@ impl Reading {
     }
 }
 
+/// For each of a job's files, what can stand before the colon of an option: its path, its role, and its source's name.
+fn names_of_files(spec: &mut JobSpec) -> Vec<Vec<String>> {
+    let (inspected, sources) = match &spec.kind {
+        Some(job_spec::Kind::Inspect(job)) => (Some(job.table.clone()), Vec::new()),
+        Some(job_spec::Kind::Derive(job)) => (None, job.sources.iter().map(|source| source.name.clone()).collect()),
+        _ => (None, Vec::new()),
+    };
+    let mut sources = sources.into_iter();
+    let names = |(role, file): (&str, &mut InputFile)| {
+        let source = if role == "source" { sources.next() } else { None };
+        [file.name.clone(), inspected.as_deref().unwrap_or(role).to_owned()].into_iter().chain(source).collect()
+    };
+    spec.references().files.into_iter().map(names).collect()
+}
+
 fn set(option: &mut String, value: &str) -> Result<(), &'static str> {
     value.clone_into(option);
     Ok(())
 }
 
-/// Splits `persons:VALUE`, or `PATH:VALUE` for one of several files of signs.
-fn scope<'a>(flag: &str, value: &'a str, files: &[(&str, &mut InputFile)]) -> (Option<String>, &'a str) {
-    let by_path = files
-        .iter()
-        .find_map(|(_, file)| Some((file.name.clone(), value.strip_prefix(&file.name)?.strip_prefix(':')?)));
+/// Splits `persons:VALUE`, `wages:VALUE` for a source, or `PATH:VALUE` for one of several files of signs.
+fn scope<'a>(flag: &str, value: &'a str, names: &[Vec<String>]) -> (Option<String>, &'a str) {
+    let by_name =
+        names.iter().flatten().find_map(|name| Some((name.clone(), value.strip_prefix(name)?.strip_prefix(':')?)));
     let by_role = value
         .split_once(':')
         .map(|(role, rest)| (role.replace('_', "-"), rest))
         .filter(|(role, _)| residex_proto::KINDS.iter().any(|kind| kind.files.contains(&&**role)));
     // In `--map signs:A=B`, what looks like a file is the column.
     let is_whole = |(_, rest): &(String, &str)| flag != "map" || rest.contains(':');
-    by_path.or(by_role).filter(is_whole).map_or((None, value), |(scope, rest)| (Some(scope), rest))
+    by_name.or(by_role).filter(is_whole).map_or((None, value), |(scope, rest)| (Some(scope), rest))
 }

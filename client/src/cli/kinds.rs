@@ -3,6 +3,7 @@
 use clap::Subcommand;
 use residex::v1::JobSpec;
 
+use super::derive::Derive;
 use super::inspect::Inspect;
 use super::job::JobOptions;
 use super::life_tables::LifeTables;
@@ -15,6 +16,12 @@ use super::{Problem, files};
 
 #[derive(Subcommand)]
 pub enum Kind {
+    /// Turn raw deliveries, such as wages and spells, into signs of life by a table of rules
+    #[command(
+        after_help = "Example:\n  residex derive --year 2016 --rules rules.csv --source wages=wages.csv spells=spells.csv --name signs-2016\n\
+                      A run then takes --signs name:signs-2016. To read one source differently, write as in --column wages:year=tax_year."
+    )]
+    Derive(Box<Command<Derive>>),
     /// Decide who is resident on 1 January of a year, and account for the year before
     #[command(
         after_help = "Example:\n  residex recalculate --year 2016 --persons 2016/persons.csv --previous baseline.csv \\\n    \
@@ -92,6 +99,7 @@ impl<P: Parameters> Command<P> {
 impl Kind {
     pub fn spec(&self) -> Result<(JobSpec, &JobOptions), Problem> {
         match self {
+            Kind::Derive(command) => command.spec(),
             Kind::Recalculate(command) => command.spec(),
             Kind::Migration(command) => command.spec(),
             Kind::Calibrate(command) => command.spec(),

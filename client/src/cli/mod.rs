@@ -1,4 +1,5 @@
 mod access;
+mod derive;
 mod explain;
 mod files;
 mod inspect;

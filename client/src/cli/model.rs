@@ -16,8 +16,8 @@ pub struct Fit {
     #[arg(long, value_name = "FILE")]
     persons: String,
 
-    /// Signs of life; NAME=FILE is the list of ids in one register
-    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    /// Signs of life, or a derive job; NAME=FILE is the list of ids in one register
+    #[arg(long, value_name = "FILE|JOB", required = true, num_args = 1..)]
     signs: Vec<String>,
 
     /// Who is resident, by a census or survey
@@ -43,6 +43,10 @@ pub struct Fit {
     /// Columns of persons to use, such as citizenship; one that no variable names gets NAME=*
     #[arg(long, value_name = "COLUMN", num_args = 1.., value_delimiter = ',')]
     attributes: Vec<String>,
+
+    /// Also show how the fit improves as each source's signs are added
+    #[arg(long)]
+    by_source: bool,
 }
 
 impl Parameters for Fit {
@@ -57,6 +61,7 @@ impl Parameters for Fit {
             variables: self.variables.clone(),
             exclude: self.exclude.clone(),
             attributes: self.attributes.clone(),
+            by_source: self.by_source,
         }))
     }
 }

@@ -131,7 +131,11 @@ impl PlanFile {
         }
         let has_own_previous =
             keys.get("previous").and_then(Value::as_str).is_some_and(|previous| previous.starts_with("step:"));
-        let baseline = baseline.filter(|_| flag("previous").is_some() && !has_own_previous);
+        // A derive job's previous is only for comparison, and the first year has none.
+        if kind == "derive" && baseline.is_some() {
+            keys.remove("previous");
+        }
+        let baseline = baseline.filter(|_| flag("previous").is_some() && !has_own_previous && kind != "derive");
         keys.extend(baseline.map(|baseline| ("previous".to_owned(), baseline.into())));
 
         let mut arguments = vec!["plan".to_owned(), kind.clone()];

@@ -5,7 +5,7 @@ use residex::v1::job_spec::Kind;
 use residex::v1::{self, DeliveryCheck, PersonsFormat, WeightsEstimator, recalculate, residency_index};
 
 use super::Problem;
-use super::files::{file, file_or_job, optional_file};
+use super::files::{file, file_or_job, names_a_job, optional_file};
 use super::kinds::Parameters;
 use super::protect::Protect;
 
@@ -120,7 +120,8 @@ pub fn signs(arguments: &[String]) -> Vec<v1::SignsFile> {
         let named =
             argument.split_once('=').filter(|(name, _)| !name.contains(['/', ':']) && !Path::new(argument).exists());
         let (sign, path) = named.unwrap_or(("", argument));
-        v1::SignsFile { file: Some(file(path)), sign: sign.into() }
+        let job = names_a_job(path).then(|| path.to_owned());
+        v1::SignsFile { file: job.is_none().then(|| file(path)), sign: sign.into(), job }
     };
     arguments.iter().map(signs).collect()
 }
@@ -139,8 +140,8 @@ pub struct Recalculate {
     #[arg(long, value_name = "FILE|JOB")]
     previous: String,
 
-    /// Signs of life; NAME=FILE is the list of ids in one register
-    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    /// Signs of life, or a derive job; NAME=FILE is the list of ids in one register
+    #[arg(long, value_name = "FILE|JOB", required = true, num_args = 1..)]
     signs: Vec<String>,
 
     /// Births, deaths and registered migration

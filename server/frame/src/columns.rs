@@ -24,6 +24,10 @@ pub const HOUSEHOLD: [&str; 5] =
 /// The words of a bucket's [`SignSets`](residex_methods::SignSets).
 pub const SIGNS: Column<u32> = Column::new("signs");
 
+/// In a run, the words of the [`SignSets`](residex_methods::SignSets) whose bits are the rules that persons have met.
+pub const RULES: Column<u32> = Column::new("rules");
+/// In a derivation, the words of each person in turn, with a bit for each rule.
+pub const RULES_BY_ROW: Column<u32> = Column::new("rules_by_row");
 /// Among the dead whom a run remembers: the year of the run that counted the death.
 pub const COUNTED_IN: Column<u16> = Column::new("counted_in");
 

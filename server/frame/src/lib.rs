@@ -13,6 +13,8 @@
 //! | [`persons`] | reading, changing and counting such a frame |
 
 pub mod columns;
+pub mod derivation;
+pub mod derive;
 mod format1;
 mod frame;
 pub mod link;
@@ -29,5 +31,5 @@ pub use roster::Roster;
 residex_engine::stages! {
     /// The stages that this crate's functions run.
     pub STAGES: storage::Regroup, source::Split, source::Parse, link::Chains, link::Rename, link::Link, link::Relatives,
-        link::Inherit,
+        link::Inherit, derive::ApplyRules,
 }

@@ -56,6 +56,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
         signs: 27,
         seed: 1,
         rough: false,
+        raw: true,
     })?;
 
     let web_listen = options.serve.then(|| options.web_listen.unwrap_or_else(|| ANY_PORT.into()));
@@ -64,7 +65,7 @@ pub async fn run(options: Options) -> anyhow::Result<()> {
     console_url.iter().for_each(|url| println!("Watch its jobs at {url}"));
     let tour = async {
         let client = Client::connect(&format!("http://{address}")).await?;
-        Demo { client, register, out, prefix: "" }.tour(&truths).await
+        Demo { client, register, out, prefix: "", derived: Default::default() }.tour(&truths).await
     };
     if let Err(error) = tour.await {
         node.stop().await;
@@ -136,7 +137,11 @@ impl Demo {
         Ok(finals)
     }
 
-    async fn tour(&self, truths: &[synth::Truth]) -> anyhow::Result<()> {
+    async fn tour(mut self, truths: &[synth::Truth]) -> anyhow::Result<()> {
+        println!("\nSigns of life, from each year's wages, spells and contacts");
+        for truth in truths {
+            println!("  {}", self.derive(truth.year).await?.summary.join(" "));
+        }
         let runs = self.estonian_method(truths).await?;
         let finals = self.latvian_method(truths).await?;
         let run = finals.last().cloned().unwrap_or_default();

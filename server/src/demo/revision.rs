@@ -30,7 +30,13 @@ impl Demo {
 
     pub async fn revision(&self) -> anyhow::Result<()> {
         let out = self.out.join("rough");
-        let demo = Demo { client: self.client.clone(), register: out.join("register"), out, prefix: "rough-" };
+        let demo = Demo {
+            client: self.client.clone(),
+            register: out.join("register"),
+            out,
+            prefix: "rough-",
+            derived: Default::default(),
+        };
         let options = synth::Options {
             folder: demo.register.clone(),
             persons: PERSONS,
@@ -38,6 +44,7 @@ impl Demo {
             signs: 27,
             seed: 1,
             rough: true,
+            raw: false,
         };
         println!("\nA rough register of {} persons, which breaks the methods' assumptions", grouped(PERSONS));
         let truths = synth::write(&options)?;

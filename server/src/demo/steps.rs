@@ -1,5 +1,6 @@
 //! The jobs that the demo runs on any of its registers.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::bail;
@@ -14,6 +15,8 @@ pub struct Demo {
     pub out: PathBuf,
     /// What its jobs' names start with.
     pub prefix: &'static str,
+    /// By year, the derive job that gives its signs and overrides. Other years have those as files.
+    pub derived: BTreeMap<i32, String>,
 }
 
 impl Demo {
@@ -34,18 +37,37 @@ impl Demo {
         Ok((job.id, outcome))
     }
 
+    pub async fn derive(&mut self, year: i32) -> anyhow::Result<v1::Outcome> {
+        let mut sources = Vec::new();
+        for name in ["wages", "spells", "contacts"] {
+            sources.push(v1::RawSource { file: self.file(&format!("{year}/{name}.csv")).await?, name: name.into() });
+        }
+        let (rules, previous) = (self.file("rules.csv").await?, self.derived.get(&(year - 1)).cloned());
+        let derivation = v1::Derive { year, rules, sources, previous, ..Default::default() };
+        let (id, outcome) = self.job(&format!("{year}/signs"), Kind::Derive(derivation)).await?;
+        self.derived.insert(year, id);
+        Ok(outcome)
+    }
+
     pub async fn recalculation(&self, year: i32, previous: Option<&String>) -> anyhow::Result<v1::Recalculate> {
         let previous = match previous {
             Some(job) => Some(file_or_job::Source::Job(job.clone())),
             None => self.file("baseline.csv").await?.map(file_or_job::Source::File),
         };
+        let job = self.derived.get(&year).cloned();
+        let (file, overrides) = match job {
+            Some(_) => (None, None),
+            None => {
+                (self.file(&format!("{year}/signs.csv")).await?, self.file(&format!("{year}/overrides.csv")).await?)
+            }
+        };
         Ok(v1::Recalculate {
             year,
             persons: self.file(&format!("{year}/persons.csv")).await?,
             previous: Some(FileOrJob { source: previous }),
-            signs: vec![v1::SignsFile { file: self.file(&format!("{year}/signs.csv")).await?, sign: String::new() }],
+            signs: vec![v1::SignsFile { file, sign: String::new(), job }],
             events: self.file(&format!("{year}/events.csv")).await?,
-            overrides: self.file(&format!("{year}/overrides.csv")).await?,
+            overrides,
             places: self.file("places.csv").await?,
             attributes: ["citizenship", "country_of_birth"].map(String::from).into(),
             ..v1::Recalculate::default()
@@ -67,6 +89,7 @@ impl Demo {
             variables,
             exclude: certain.iter().map(|sign| sign.to_string()).collect(),
             attributes: Vec::new(),
+            by_source: false,
         };
         self.job("fit", Kind::Fit(fit)).await
     }

@@ -1,11 +1,12 @@
 //! A synthetic register with a known truth. Nobody in it is real.
 
 mod country;
+mod csv;
 mod life;
 mod origins;
+mod raw;
 mod rough;
 
-use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -13,10 +14,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use clap::Args;
 use country::{Municipality, PARTNERS, Register};
+use csv::{Cell, table};
 pub use life::FIRST_YEAR;
 use life::{Inhabitant, Simulation};
 use origins::Origins;
 use rand::RngExt;
+use raw::RawYear;
 
 #[derive(Args, Clone, Debug)]
 #[group(id = "synth")]
@@ -44,6 +47,10 @@ pub struct Options {
     /// Break the methods' assumptions as real registers do, with lasting habits, late registration and shocks
     #[arg(long)]
     pub rough: bool,
+
+    /// Also write the wages, spells and contacts behind the signs, and the rules for `residex derive`
+    #[arg(long)]
+    pub raw: bool,
 }
 
 /// What really happened, up to 1 January of a run's year.
@@ -74,24 +81,10 @@ pub fn write(options: &Options) -> anyhow::Result<Vec<Truth>> {
         .with_context(|| format!("cannot write to {}", folder.display()))
 }
 
-fn table(folder: &Path, name: &str, header: &str) -> io::Result<BufWriter<File>> {
-    fs::create_dir_all(folder)?;
-    let mut file = BufWriter::with_capacity(1 << 16, File::create(folder.join(name))?);
-    writeln!(file, "{header}").map(|()| file)
-}
-
-/// Prints nothing for `None`.
-struct Cell<T>(Option<T>);
-
-impl<T: Display> Display for Cell<T> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.as_ref().map_or(Ok(()), |value| value.fmt(f))
-    }
-}
-
 struct YearFiles {
     /// Persons, signs, events, overrides and truth.
     tables: [BufWriter<File>; 5],
+    raw: Option<RawYear>,
     truth: Truth,
     arrivals: [u64; PARTNERS.len()],
 }
@@ -107,7 +100,9 @@ struct Writer {
 impl Writer {
     fn create(options: &Options) -> io::Result<Writer> {
         let year_files = |year: i32| {
-            let table = |name, header| table(&options.folder.join(year.to_string()), name, header);
+            let folder = options.folder.join(year.to_string());
+            let raw = options.raw.then(|| RawYear::create(&folder, year - 1, options.seed)).transpose()?;
+            let table = |name, header| table(&folder, name, header);
             let tables = [
                 table(
                     "persons.csv",
@@ -118,7 +113,7 @@ impl Writer {
                 table("overrides.csv", "person_id,status")?,
                 table("truth.csv", "person_id,resident")?,
             ];
-            Ok(YearFiles { tables, truth: Truth { year, ..Truth::default() }, arrivals: Default::default() })
+            Ok(YearFiles { tables, raw, truth: Truth { year, ..Truth::default() }, arrivals: Default::default() })
         };
         let municipalities = country::municipalities();
         Ok(Writer {
@@ -155,6 +150,10 @@ impl Writer {
         }
         self.baseline.flush()?;
         self.years.iter_mut().flat_map(|year| &mut year.tables).try_for_each(Write::flush)?;
+        self.years.iter_mut().flat_map(|year| &mut year.raw).try_for_each(RawYear::flush)?;
+        if options.raw {
+            raw::write_rules(&options.folder, &self.registers)?;
+        }
         self.write_aggregates(&options.folder)?;
         Ok(self.years.iter().map(|year| year.truth).collect())
     }
@@ -182,7 +181,7 @@ impl Writer {
     fn write_year(&mut self, person: &mut Inhabitant, offset: usize) -> io::Result<()> {
         let (year, id, simulation) = (FIRST_YEAR + offset as i32, person.id, &mut self.simulation);
         let lived = simulation.live(person, year);
-        let YearFiles { tables: [persons, signs, events, overrides, residents], truth, arrivals } =
+        let YearFiles { tables: [persons, signs, events, overrides, residents], raw, truth, arrivals } =
             &mut self.years[offset];
 
         let home = (person.registered && person.addressed).then_some(person.home);
@@ -201,12 +200,15 @@ impl Writer {
                 .chance(person.habits.as_ref().map_or(plain, |habits| habits.shows(register, year, lived.inside)))
             {
                 writeln!(signs, "{id},{}", register.name)?;
+                raw.iter_mut().try_for_each(|raw| raw.show(id, &register.name))?;
             }
         }
         person.habits.iter_mut().for_each(|habits| habits.end_year(&mut simulation.random, person.present));
         if person.present && simulation.chance(0.008) {
             writeln!(overrides, "{id},resident")?;
+            raw.iter_mut().try_for_each(|raw| raw.make_resident(id))?;
         }
+        raw.iter_mut().try_for_each(|raw| raw.mislead(id))?;
         if person.alive {
             writeln!(residents, "{id},{}", u8::from(person.present))?;
         }

@@ -23,10 +23,11 @@ pub mod places;
 pub mod recode;
 pub mod register;
 mod row;
+pub mod rules;
 mod selection;
 pub mod weights;
 pub mod write;
 
 pub use fault::{Fault, Faults, Flaw, ReadError};
-pub use options::{Limits, ReadOptions, Wanted};
+pub use options::{Limits, ReadOptions, SourcePlan, Wanted};
 pub use person_id::{IdSlice, IdVec, PersonId};

@@ -1,5 +1,6 @@
 use std::collections::BTreeMap;
 
+use residex_methods::derive::SourceProgram;
 use serde::{Deserialize, Serialize};
 
 use crate::cell::{DateFormat, DecimalMark};
@@ -29,13 +30,30 @@ pub struct ReadOptions {
     pub wanted: Box<Wanted>,
 }
 
-/// What a job needs of a table of persons besides its usual columns.
+/// What a job needs of a person-level table besides its usual columns.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Wanted {
     /// The names of at most as many as [`ATTRIBUTE_COLUMNS`](crate::register::ATTRIBUTE_COLUMNS) has.
     pub attributes: Vec<String>,
     /// Each address as it is written, besides its hash.
     pub address_text: bool,
+    /// For a source of rules.
+    #[serde(default)]
+    pub source: Option<SourcePlan>,
+}
+
+/// What the rules of one year need of a source.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SourcePlan {
+    /// The source's name.
+    pub source: String,
+    /// The year that rows must touch.
+    pub year: i32,
+    /// Every row is of that year, whatever its columns say.
+    pub undated: bool,
+    /// The columns that rules name, by which the header is found.
+    pub names: Vec<String>,
+    pub program: SourceProgram,
 }
 
 impl ReadOptions {

@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Explanation(_message.Message):
-    __slots__ = ("year", "method", "status", "score", "threshold", "previous_status", "previous_score", "sex", "age", "terms", "log_odds", "alpha", "reasons", "place", "county", "place_source", "attributes", "flows", "country", "country_source", "place_name", "chances")
+    __slots__ = ("year", "method", "status", "score", "threshold", "previous_status", "previous_score", "sex", "age", "terms", "log_odds", "alpha", "reasons", "place", "county", "place_source", "attributes", "flows", "country", "country_source", "place_name", "chances", "rules")
     class AttributesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -44,6 +44,7 @@ class Explanation(_message.Message):
     COUNTRY_SOURCE_FIELD_NUMBER: _ClassVar[int]
     PLACE_NAME_FIELD_NUMBER: _ClassVar[int]
     CHANCES_FIELD_NUMBER: _ClassVar[int]
+    RULES_FIELD_NUMBER: _ClassVar[int]
     year: int
     method: str
     status: str
@@ -66,7 +67,20 @@ class Explanation(_message.Message):
     country_source: str
     place_name: str
     chances: _containers.ScalarMap[int, float]
-    def __init__(self, year: _Optional[int] = ..., method: _Optional[str] = ..., status: _Optional[str] = ..., score: _Optional[float] = ..., threshold: _Optional[float] = ..., previous_status: _Optional[str] = ..., previous_score: _Optional[float] = ..., sex: _Optional[str] = ..., age: _Optional[int] = ..., terms: _Optional[_Iterable[_Union[ScoreTerm, _Mapping]]] = ..., log_odds: _Optional[float] = ..., alpha: _Optional[float] = ..., reasons: _Optional[_Iterable[str]] = ..., place: _Optional[str] = ..., county: _Optional[str] = ..., place_source: _Optional[str] = ..., attributes: _Optional[_Mapping[str, str]] = ..., flows: _Optional[_Iterable[str]] = ..., country: _Optional[str] = ..., country_source: _Optional[str] = ..., place_name: _Optional[str] = ..., chances: _Optional[_Mapping[int, float]] = ...) -> None: ...
+    rules: _containers.RepeatedCompositeFieldContainer[MetRule]
+    def __init__(self, year: _Optional[int] = ..., method: _Optional[str] = ..., status: _Optional[str] = ..., score: _Optional[float] = ..., threshold: _Optional[float] = ..., previous_status: _Optional[str] = ..., previous_score: _Optional[float] = ..., sex: _Optional[str] = ..., age: _Optional[int] = ..., terms: _Optional[_Iterable[_Union[ScoreTerm, _Mapping]]] = ..., log_odds: _Optional[float] = ..., alpha: _Optional[float] = ..., reasons: _Optional[_Iterable[str]] = ..., place: _Optional[str] = ..., county: _Optional[str] = ..., place_source: _Optional[str] = ..., attributes: _Optional[_Mapping[str, str]] = ..., flows: _Optional[_Iterable[str]] = ..., country: _Optional[str] = ..., country_source: _Optional[str] = ..., place_name: _Optional[str] = ..., chances: _Optional[_Mapping[int, float]] = ..., rules: _Optional[_Iterable[_Union[MetRule, _Mapping]]] = ...) -> None: ...
+
+class MetRule(_message.Message):
+    __slots__ = ("sign", "effect", "line", "rule")
+    SIGN_FIELD_NUMBER: _ClassVar[int]
+    EFFECT_FIELD_NUMBER: _ClassVar[int]
+    LINE_FIELD_NUMBER: _ClassVar[int]
+    RULE_FIELD_NUMBER: _ClassVar[int]
+    sign: str
+    effect: str
+    line: int
+    rule: str
+    def __init__(self, sign: _Optional[str] = ..., effect: _Optional[str] = ..., line: _Optional[int] = ..., rule: _Optional[str] = ...) -> None: ...
 
 class ScoreTerm(_message.Message):
     __slots__ = ("kind", "name", "weight", "contribution", "year")

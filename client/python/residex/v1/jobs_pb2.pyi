@@ -2,6 +2,7 @@ import datetime
 
 from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from residex.v1 import derive_pb2 as _derive_pb2
 from residex.v1 import explanation_pb2 as _explanation_pb2
 from residex.v1 import inspect_pb2 as _inspect_pb2
 from residex.v1 import life_tables_pb2 as _life_tables_pb2
@@ -63,7 +64,7 @@ FAILURE_KIND_DEADLINE: FailureKind
 FAILURE_KIND_NAME_TAKEN: FailureKind
 
 class JobSpec(_message.Message):
-    __slots__ = ("recalculate", "life_tables", "migration", "calibrate", "fit", "evaluate", "plan", "inspect", "tabulate", "compare", "revise", "shards", "xlsx")
+    __slots__ = ("recalculate", "life_tables", "migration", "calibrate", "fit", "evaluate", "plan", "inspect", "tabulate", "compare", "revise", "derive", "shards", "xlsx")
     RECALCULATE_FIELD_NUMBER: _ClassVar[int]
     LIFE_TABLES_FIELD_NUMBER: _ClassVar[int]
     MIGRATION_FIELD_NUMBER: _ClassVar[int]
@@ -75,6 +76,7 @@ class JobSpec(_message.Message):
     TABULATE_FIELD_NUMBER: _ClassVar[int]
     COMPARE_FIELD_NUMBER: _ClassVar[int]
     REVISE_FIELD_NUMBER: _ClassVar[int]
+    DERIVE_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
     XLSX_FIELD_NUMBER: _ClassVar[int]
     recalculate: _population_pb2.Recalculate
@@ -88,9 +90,10 @@ class JobSpec(_message.Message):
     tabulate: _tables_pb2.Tabulate
     compare: _tables_pb2.Compare
     revise: _revision_pb2.Revise
+    derive: _derive_pb2.Derive
     shards: int
     xlsx: bool
-    def __init__(self, recalculate: _Optional[_Union[_population_pb2.Recalculate, _Mapping]] = ..., life_tables: _Optional[_Union[_life_tables_pb2.LifeTables, _Mapping]] = ..., migration: _Optional[_Union[_migration_pb2.Migration, _Mapping]] = ..., calibrate: _Optional[_Union[_migration_pb2.Calibrate, _Mapping]] = ..., fit: _Optional[_Union[_model_pb2.Fit, _Mapping]] = ..., evaluate: _Optional[_Union[_model_pb2.Evaluate, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., inspect: _Optional[_Union[_inspect_pb2.Inspect, _Mapping]] = ..., tabulate: _Optional[_Union[_tables_pb2.Tabulate, _Mapping]] = ..., compare: _Optional[_Union[_tables_pb2.Compare, _Mapping]] = ..., revise: _Optional[_Union[_revision_pb2.Revise, _Mapping]] = ..., shards: _Optional[int] = ..., xlsx: _Optional[bool] = ...) -> None: ...
+    def __init__(self, recalculate: _Optional[_Union[_population_pb2.Recalculate, _Mapping]] = ..., life_tables: _Optional[_Union[_life_tables_pb2.LifeTables, _Mapping]] = ..., migration: _Optional[_Union[_migration_pb2.Migration, _Mapping]] = ..., calibrate: _Optional[_Union[_migration_pb2.Calibrate, _Mapping]] = ..., fit: _Optional[_Union[_model_pb2.Fit, _Mapping]] = ..., evaluate: _Optional[_Union[_model_pb2.Evaluate, _Mapping]] = ..., plan: _Optional[_Union[Plan, _Mapping]] = ..., inspect: _Optional[_Union[_inspect_pb2.Inspect, _Mapping]] = ..., tabulate: _Optional[_Union[_tables_pb2.Tabulate, _Mapping]] = ..., compare: _Optional[_Union[_tables_pb2.Compare, _Mapping]] = ..., revise: _Optional[_Union[_revision_pb2.Revise, _Mapping]] = ..., derive: _Optional[_Union[_derive_pb2.Derive, _Mapping]] = ..., shards: _Optional[int] = ..., xlsx: _Optional[bool] = ...) -> None: ...
 
 class Plan(_message.Message):
     __slots__ = ("steps",)

@@ -23,35 +23,38 @@ _sym_db = _symbol_database.Default()
 
 
 from residex.v1 import files_pb2 as residex_dot_v1_dot_files__pb2
+from residex.v1 import options_pb2 as residex_dot_v1_dot_options__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bresidex/v1/population.proto\x12\nresidex.v1\x1a\x16residex/v1/files.proto\"\x89\x06\n\x0bRecalculate\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12&\n\x07persons\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\'\n\x08previous\x18\x03 \x01(\x0b\x32\x15.residex.v1.FileOrJob\x12$\n\x05signs\x18\x04 \x03(\x0b\x32\x15.residex.v1.SignsFile\x12%\n\x06\x65vents\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06places\x18\x06 \x01(\x0b\x32\x15.residex.v1.InputFile\x12(\n\toverrides\x18\x07 \x01(\x0b\x32\x15.residex.v1.InputFile\x12+\n\x05index\x18\x08 \x01(\x0b\x32\x1a.residex.v1.ResidencyIndexH\x00\x12/\n\x05logit\x18\t \x01(\x0b\x32\x1e.residex.v1.LogisticClassifierH\x00\x12)\n\x06\x61\x63\x63\x65pt\x18\n \x03(\x0e\x32\x19.residex.v1.DeliveryCheck\x12/\n\x0cwith_persons\x18\x0b \x01(\x0e\x32\x19.residex.v1.PersonsFormat\x12)\n\nid_changes\x18\x0c \x01(\x0b\x32\x15.residex.v1.InputFile\x12)\n\nplace_rule\x18\r \x01(\x0e\x32\x15.residex.v1.PlaceRule\x12\'\n\x07protect\x18\x0e \x01(\x0b\x32\x16.residex.v1.Protection\x12\x0e\n\x06strict\x18\x0f \x01(\x08\x12\x12\n\nattributes\x18\x10 \x03(\t\x12\x11\n\timpute_by\x18\x11 \x03(\t\x12\x30\n\x11\x62locked_addresses\x18\x12 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x10\n\x08national\x18\x13 \x03(\t\x12&\n\x08newborns\x18\x14 \x01(\x0e\x32\x14.residex.v1.Newborns\x12\x17\n\x0flarge_addresses\x18\x15 \x01(\x08\x42\x08\n\x06method\">\n\tSignsFile\x12#\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x0c\n\x04sign\x18\x02 \x01(\t\"\xef\x01\n\x0eResidencyIndex\x12\x16\n\tstability\x18\x01 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tsign_rate\x18\x02 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tthreshold\x18\x03 \x01(\x01H\x03\x88\x01\x01\x12\x31\n\testimator\x18\x04 \x01(\x0e\x32\x1c.residex.v1.WeightsEstimatorH\x00\x12-\n\x0cweights_file\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFileH\x00\x42\t\n\x07weightsB\x0c\n\n_stabilityB\x0c\n\n_sign_rateB\x0c\n\n_threshold\"t\n\x12LogisticClassifier\x12$\n\x05model\x18\x01 \x01(\x0b\x32\x15.residex.v1.FileOrJob\x12\x18\n\x10raw_coefficients\x18\x02 \x01(\x08\x12\x1e\n\x04ties\x18\x03 \x01(\x0e\x32\x10.residex.v1.Ties\"\x90\x01\n\nProtection\x12\x1b\n\x0elargest_change\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x15\n\x08variance\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0esmallest_count\x18\x03 \x01(\rH\x02\x88\x01\x01\x42\x11\n\x0f_largest_changeB\x0b\n\t_varianceB\x11\n\x0f_smallest_count*N\n\x08Newborns\x12\x18\n\x14NEWBORNS_UNSPECIFIED\x10\x00\x12\x13\n\x0fNEWBORNS_METHOD\x10\x01\x12\x13\n\x0fNEWBORNS_MOTHER\x10\x02*W\n\tPlaceRule\x12\x1a\n\x16PLACE_RULE_UNSPECIFIED\x10\x00\x12\x17\n\x13PLACE_RULE_REGISTER\x10\x01\x12\x15\n\x11PLACE_RULE_FAMILY\x10\x02*\x91\x01\n\x10WeightsEstimator\x12!\n\x1dWEIGHTS_ESTIMATOR_UNSPECIFIED\x10\x00\x12\x1f\n\x1bWEIGHTS_ESTIMATOR_LOG_RATIO\x10\x01\x12\x1b\n\x17WEIGHTS_ESTIMATOR_RATIO\x10\x02\x12\x1c\n\x18WEIGHTS_ESTIMATOR_SIMPLE\x10\x03*@\n\x04Ties\x12\x14\n\x10TIES_UNSPECIFIED\x10\x00\x12\x0e\n\nTIES_SPLIT\x10\x01\x12\x12\n\x0eTIES_PUBLISHED\x10\x02*\xea\x04\n\rDeliveryCheck\x12\x1e\n\x1a\x44\x45LIVERY_CHECK_UNSPECIFIED\x10\x00\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_VITAL_EVENTS\x10\x01\x12\x1b\n\x17\x44\x45LIVERY_CHECK_VANISHED\x10\x02\x12\x1b\n\x17\x44\x45LIVERY_CHECK_UNLINKED\x10\x03\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_MISSING_SIGN\x10\x04\x12\x17\n\x13\x44\x45LIVERY_CHECK_YEAR\x10\x05\x12\x1b\n\x17\x44\x45LIVERY_CHECK_OUTDATED\x10\x06\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SAME_SIGNS\x10\x07\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SIGN_COUNT\x10\x08\x12!\n\x1d\x44\x45LIVERY_CHECK_SILENT_PERSONS\x10\t\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SILENT_IDS\x10\n\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_SILENT_PLACE\x10\x0b\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SILENT_AGE\x10\x0c\x12\x19\n\x15\x44\x45LIVERY_CHECK_MONTHS\x10\r\x12\x1b\n\x17\x44\x45LIVERY_CHECK_NEWBORNS\x10\x0e\x12\x19\n\x15\x44\x45LIVERY_CHECK_BIRTHS\x10\x0f\x12\x1d\n\x19\x44\x45LIVERY_CHECK_DEPARTURES\x10\x10\x12\x1b\n\x17\x44\x45LIVERY_CHECK_ARRIVALS\x10\x11\x12\x1c\n\x18\x44\x45LIVERY_CHECK_FLOW_JUMP\x10\x12\x12\x1a\n\x16\x44\x45LIVERY_CHECK_PARENTS\x10\x13*c\n\rPersonsFormat\x12\x1e\n\x1aPERSONS_FORMAT_UNSPECIFIED\x10\x00\x12\x16\n\x12PERSONS_FORMAT_CSV\x10\x01\x12\x1a\n\x16PERSONS_FORMAT_PARQUET\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bresidex/v1/population.proto\x12\nresidex.v1\x1a\x16residex/v1/files.proto\x1a\x18residex/v1/options.proto\"\x89\x06\n\x0bRecalculate\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12&\n\x07persons\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\'\n\x08previous\x18\x03 \x01(\x0b\x32\x15.residex.v1.FileOrJob\x12$\n\x05signs\x18\x04 \x03(\x0b\x32\x15.residex.v1.SignsFile\x12%\n\x06\x65vents\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06places\x18\x06 \x01(\x0b\x32\x15.residex.v1.InputFile\x12(\n\toverrides\x18\x07 \x01(\x0b\x32\x15.residex.v1.InputFile\x12+\n\x05index\x18\x08 \x01(\x0b\x32\x1a.residex.v1.ResidencyIndexH\x00\x12/\n\x05logit\x18\t \x01(\x0b\x32\x1e.residex.v1.LogisticClassifierH\x00\x12)\n\x06\x61\x63\x63\x65pt\x18\n \x03(\x0e\x32\x19.residex.v1.DeliveryCheck\x12/\n\x0cwith_persons\x18\x0b \x01(\x0e\x32\x19.residex.v1.PersonsFormat\x12)\n\nid_changes\x18\x0c \x01(\x0b\x32\x15.residex.v1.InputFile\x12)\n\nplace_rule\x18\r \x01(\x0e\x32\x15.residex.v1.PlaceRule\x12\'\n\x07protect\x18\x0e \x01(\x0b\x32\x16.residex.v1.Protection\x12\x0e\n\x06strict\x18\x0f \x01(\x08\x12\x12\n\nattributes\x18\x10 \x03(\t\x12\x11\n\timpute_by\x18\x11 \x03(\t\x12\x30\n\x11\x62locked_addresses\x18\x12 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x10\n\x08national\x18\x13 \x03(\t\x12&\n\x08newborns\x18\x14 \x01(\x0e\x32\x14.residex.v1.Newborns\x12\x17\n\x0flarge_addresses\x18\x15 \x01(\x08\x42\x08\n\x06method\"c\n\tSignsFile\x12#\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x0c\n\x04sign\x18\x02 \x01(\t\x12\x1b\n\x03job\x18\x03 \x01(\tB\t\x9a\xb8\x18\x05signsH\x00\x88\x01\x01\x42\x06\n\x04_job\"\xef\x01\n\x0eResidencyIndex\x12\x16\n\tstability\x18\x01 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tsign_rate\x18\x02 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\tthreshold\x18\x03 \x01(\x01H\x03\x88\x01\x01\x12\x31\n\testimator\x18\x04 \x01(\x0e\x32\x1c.residex.v1.WeightsEstimatorH\x00\x12-\n\x0cweights_file\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFileH\x00\x42\t\n\x07weightsB\x0c\n\n_stabilityB\x0c\n\n_sign_rateB\x0c\n\n_threshold\"t\n\x12LogisticClassifier\x12$\n\x05model\x18\x01 \x01(\x0b\x32\x15.residex.v1.FileOrJob\x12\x18\n\x10raw_coefficients\x18\x02 \x01(\x08\x12\x1e\n\x04ties\x18\x03 \x01(\x0e\x32\x10.residex.v1.Ties\"\x90\x01\n\nProtection\x12\x1b\n\x0elargest_change\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x15\n\x08variance\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0esmallest_count\x18\x03 \x01(\rH\x02\x88\x01\x01\x42\x11\n\x0f_largest_changeB\x0b\n\t_varianceB\x11\n\x0f_smallest_count*N\n\x08Newborns\x12\x18\n\x14NEWBORNS_UNSPECIFIED\x10\x00\x12\x13\n\x0fNEWBORNS_METHOD\x10\x01\x12\x13\n\x0fNEWBORNS_MOTHER\x10\x02*W\n\tPlaceRule\x12\x1a\n\x16PLACE_RULE_UNSPECIFIED\x10\x00\x12\x17\n\x13PLACE_RULE_REGISTER\x10\x01\x12\x15\n\x11PLACE_RULE_FAMILY\x10\x02*\x91\x01\n\x10WeightsEstimator\x12!\n\x1dWEIGHTS_ESTIMATOR_UNSPECIFIED\x10\x00\x12\x1f\n\x1bWEIGHTS_ESTIMATOR_LOG_RATIO\x10\x01\x12\x1b\n\x17WEIGHTS_ESTIMATOR_RATIO\x10\x02\x12\x1c\n\x18WEIGHTS_ESTIMATOR_SIMPLE\x10\x03*@\n\x04Ties\x12\x14\n\x10TIES_UNSPECIFIED\x10\x00\x12\x0e\n\nTIES_SPLIT\x10\x01\x12\x12\n\x0eTIES_PUBLISHED\x10\x02*\xce\x05\n\rDeliveryCheck\x12\x1e\n\x1a\x44\x45LIVERY_CHECK_UNSPECIFIED\x10\x00\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_VITAL_EVENTS\x10\x01\x12\x1b\n\x17\x44\x45LIVERY_CHECK_VANISHED\x10\x02\x12\x1b\n\x17\x44\x45LIVERY_CHECK_UNLINKED\x10\x03\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_MISSING_SIGN\x10\x04\x12\x17\n\x13\x44\x45LIVERY_CHECK_YEAR\x10\x05\x12\x1b\n\x17\x44\x45LIVERY_CHECK_OUTDATED\x10\x06\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SAME_SIGNS\x10\x07\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SIGN_COUNT\x10\x08\x12!\n\x1d\x44\x45LIVERY_CHECK_SILENT_PERSONS\x10\t\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SILENT_IDS\x10\n\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_SILENT_PLACE\x10\x0b\x12\x1d\n\x19\x44\x45LIVERY_CHECK_SILENT_AGE\x10\x0c\x12\x19\n\x15\x44\x45LIVERY_CHECK_MONTHS\x10\r\x12\x1b\n\x17\x44\x45LIVERY_CHECK_NEWBORNS\x10\x0e\x12\x19\n\x15\x44\x45LIVERY_CHECK_BIRTHS\x10\x0f\x12\x1d\n\x19\x44\x45LIVERY_CHECK_DEPARTURES\x10\x10\x12\x1b\n\x17\x44\x45LIVERY_CHECK_ARRIVALS\x10\x11\x12\x1c\n\x18\x44\x45LIVERY_CHECK_FLOW_JUMP\x10\x12\x12\x1a\n\x16\x44\x45LIVERY_CHECK_PARENTS\x10\x13\x12$\n DELIVERY_CHECK_IMPOSSIBLE_EVENTS\x10\x14\x12\x1b\n\x17\x44\x45LIVERY_CHECK_NO_PLACE\x10\x15\x12\x1f\n\x1b\x44\x45LIVERY_CHECK_UNREAD_DATES\x10\x16*c\n\rPersonsFormat\x12\x1e\n\x1aPERSONS_FORMAT_UNSPECIFIED\x10\x00\x12\x16\n\x12PERSONS_FORMAT_CSV\x10\x01\x12\x1a\n\x16PERSONS_FORMAT_PARQUET\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'residex.v1.population_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_NEWBORNS']._serialized_start=1418
-  _globals['_NEWBORNS']._serialized_end=1496
-  _globals['_PLACERULE']._serialized_start=1498
-  _globals['_PLACERULE']._serialized_end=1585
-  _globals['_WEIGHTSESTIMATOR']._serialized_start=1588
-  _globals['_WEIGHTSESTIMATOR']._serialized_end=1733
-  _globals['_TIES']._serialized_start=1735
-  _globals['_TIES']._serialized_end=1799
-  _globals['_DELIVERYCHECK']._serialized_start=1802
-  _globals['_DELIVERYCHECK']._serialized_end=2420
-  _globals['_PERSONSFORMAT']._serialized_start=2422
-  _globals['_PERSONSFORMAT']._serialized_end=2521
-  _globals['_RECALCULATE']._serialized_start=68
-  _globals['_RECALCULATE']._serialized_end=845
-  _globals['_SIGNSFILE']._serialized_start=847
-  _globals['_SIGNSFILE']._serialized_end=909
-  _globals['_RESIDENCYINDEX']._serialized_start=912
-  _globals['_RESIDENCYINDEX']._serialized_end=1151
-  _globals['_LOGISTICCLASSIFIER']._serialized_start=1153
-  _globals['_LOGISTICCLASSIFIER']._serialized_end=1269
-  _globals['_PROTECTION']._serialized_start=1272
-  _globals['_PROTECTION']._serialized_end=1416
+  _globals['_SIGNSFILE'].fields_by_name['job']._loaded_options = None
+  _globals['_SIGNSFILE'].fields_by_name['job']._serialized_options = b'\232\270\030\005signs'
+  _globals['_NEWBORNS']._serialized_start=1481
+  _globals['_NEWBORNS']._serialized_end=1559
+  _globals['_PLACERULE']._serialized_start=1561
+  _globals['_PLACERULE']._serialized_end=1648
+  _globals['_WEIGHTSESTIMATOR']._serialized_start=1651
+  _globals['_WEIGHTSESTIMATOR']._serialized_end=1796
+  _globals['_TIES']._serialized_start=1798
+  _globals['_TIES']._serialized_end=1862
+  _globals['_DELIVERYCHECK']._serialized_start=1865
+  _globals['_DELIVERYCHECK']._serialized_end=2583
+  _globals['_PERSONSFORMAT']._serialized_start=2585
+  _globals['_PERSONSFORMAT']._serialized_end=2684
+  _globals['_RECALCULATE']._serialized_start=94
+  _globals['_RECALCULATE']._serialized_end=871
+  _globals['_SIGNSFILE']._serialized_start=873
+  _globals['_SIGNSFILE']._serialized_end=972
+  _globals['_RESIDENCYINDEX']._serialized_start=975
+  _globals['_RESIDENCYINDEX']._serialized_end=1214
+  _globals['_LOGISTICCLASSIFIER']._serialized_start=1216
+  _globals['_LOGISTICCLASSIFIER']._serialized_end=1332
+  _globals['_PROTECTION']._serialized_start=1335
+  _globals['_PROTECTION']._serialized_end=1479
 # @@protoc_insertion_point(module_scope)

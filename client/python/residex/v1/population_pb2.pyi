@@ -1,4 +1,5 @@
 from residex.v1 import files_pb2 as _files_pb2
+from residex.v1 import options_pb2 as _options_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -55,6 +56,9 @@ class DeliveryCheck(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DELIVERY_CHECK_ARRIVALS: _ClassVar[DeliveryCheck]
     DELIVERY_CHECK_FLOW_JUMP: _ClassVar[DeliveryCheck]
     DELIVERY_CHECK_PARENTS: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_IMPOSSIBLE_EVENTS: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_NO_PLACE: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_UNREAD_DATES: _ClassVar[DeliveryCheck]
 
 class PersonsFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -94,6 +98,9 @@ DELIVERY_CHECK_DEPARTURES: DeliveryCheck
 DELIVERY_CHECK_ARRIVALS: DeliveryCheck
 DELIVERY_CHECK_FLOW_JUMP: DeliveryCheck
 DELIVERY_CHECK_PARENTS: DeliveryCheck
+DELIVERY_CHECK_IMPOSSIBLE_EVENTS: DeliveryCheck
+DELIVERY_CHECK_NO_PLACE: DeliveryCheck
+DELIVERY_CHECK_UNREAD_DATES: DeliveryCheck
 PERSONS_FORMAT_UNSPECIFIED: PersonsFormat
 PERSONS_FORMAT_CSV: PersonsFormat
 PERSONS_FORMAT_PARQUET: PersonsFormat
@@ -145,12 +152,14 @@ class Recalculate(_message.Message):
     def __init__(self, year: _Optional[int] = ..., persons: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., previous: _Optional[_Union[_files_pb2.FileOrJob, _Mapping]] = ..., signs: _Optional[_Iterable[_Union[SignsFile, _Mapping]]] = ..., events: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., places: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., overrides: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., index: _Optional[_Union[ResidencyIndex, _Mapping]] = ..., logit: _Optional[_Union[LogisticClassifier, _Mapping]] = ..., accept: _Optional[_Iterable[_Union[DeliveryCheck, str]]] = ..., with_persons: _Optional[_Union[PersonsFormat, str]] = ..., id_changes: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., place_rule: _Optional[_Union[PlaceRule, str]] = ..., protect: _Optional[_Union[Protection, _Mapping]] = ..., strict: _Optional[bool] = ..., attributes: _Optional[_Iterable[str]] = ..., impute_by: _Optional[_Iterable[str]] = ..., blocked_addresses: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., national: _Optional[_Iterable[str]] = ..., newborns: _Optional[_Union[Newborns, str]] = ..., large_addresses: _Optional[bool] = ...) -> None: ...
 
 class SignsFile(_message.Message):
-    __slots__ = ("file", "sign")
+    __slots__ = ("file", "sign", "job")
     FILE_FIELD_NUMBER: _ClassVar[int]
     SIGN_FIELD_NUMBER: _ClassVar[int]
+    JOB_FIELD_NUMBER: _ClassVar[int]
     file: _files_pb2.InputFile
     sign: str
-    def __init__(self, file: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., sign: _Optional[str] = ...) -> None: ...
+    job: str
+    def __init__(self, file: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., sign: _Optional[str] = ..., job: _Optional[str] = ...) -> None: ...
 
 class ResidencyIndex(_message.Message):
     __slots__ = ("stability", "sign_rate", "threshold", "estimator", "weights_file")

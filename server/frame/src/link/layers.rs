@@ -10,7 +10,7 @@ use super::listed::Covered;
 use super::plan::LinkPlan;
 use crate::LayerWriter;
 use crate::columns::{
-    ADDRESS, ADDRESS_TEXT, Field, INSTITUTION, KEY_ID, PERSON_ID, RELATIVES, SIGNS, attribute, fields,
+    ADDRESS, ADDRESS_TEXT, Field, INSTITUTION, KEY_ID, PERSON_ID, RELATIVES, RULES, SIGNS, attribute, fields,
     recorded_country, start_attribute, write_fields,
 };
 
@@ -36,6 +36,7 @@ pub(super) struct Layers {
     address_texts: Option<LayerWriter>,
     attributes: Option<LayerWriter>,
     countries: Option<LayerWriter>,
+    rules: Option<LayerWriter>,
 }
 
 impl Layers {
@@ -50,6 +51,7 @@ impl Layers {
             address_texts: plan.needs.address_texts.then(|| layer("addresses")),
             attributes: (plan.attributes > 0).then(|| layer("attributes")),
             countries: plan.has_countries.then(|| layer("countries")),
+            rules: (!plan.effects.is_empty()).then(|| layer("rules")),
         }
     }
 
@@ -64,6 +66,9 @@ impl Layers {
         self.given.push(rows, |batch| write_fields(batch, persons, &GIVEN));
         self.places.push(rows, |batch| write_fields(batch, persons, &[fields::END_PLACE, fields::PLACE_SOURCE]));
         self.signs.push(rows, |batch| batch.add(SIGNS.of(signs.words())));
+        if let Some(layer) = &mut self.rules {
+            layer.push(rows, |batch| batch.add(RULES.of(covered.rules.words())));
+        }
         if let Some(layer) = &mut self.households {
             layer.push(rows, |batch| {
                 for (relation, column) in RELATIVES.iter().enumerate() {
@@ -96,7 +101,7 @@ impl Layers {
     }
 
     pub fn finish(self) -> Vec<LayerWriter> {
-        let optional = [self.households, self.address_texts, self.attributes, self.countries];
+        let optional = [self.households, self.address_texts, self.attributes, self.countries, self.rules];
         [self.ids, self.given, self.places, self.signs].into_iter().chain(optional.into_iter().flatten()).collect()
     }
 }

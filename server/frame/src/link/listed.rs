@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::AddAssign;
 
 use residex_methods::family::Address;
-use residex_methods::{Date, Facts, Person, Place, Score, Sex, Status};
+use residex_methods::{Date, Facts, Person, Place, Score, Sex, SignSets, Status};
 use residex_tables::register::ATTRIBUTE_COLUMNS;
 use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
@@ -173,6 +173,8 @@ pub(super) struct Covered<'b> {
     pub attributes: Vec<PersonLabels>,
     /// By direction, each person's recorded country. Empty if no event has one.
     pub countries: [Vec<u32>; 2],
+    /// A bit for each rule of the derive jobs.
+    pub rules: SignSets,
     listings: Vec<Listing<'b>>,
     /// Each person's row in `persons`.
     rows: Vec<Option<RowAt>>,
@@ -265,7 +267,8 @@ impl<'b> Covered<'b> {
         let attributes: Vec<PersonLabels> = (0..plan.attributes).map(labels).collect();
         identities.relabelled.iter_mut().zip(&attributes).for_each(|(sum, labels)| *sum += labels.changed());
         let countries = [(); 2].map(|()| vec![0; if plan.has_countries { all.len() } else { 0 }]);
-        Covered { roster, persons: all, key_ids, attributes, countries, listings: now.listings, rows }
+        let rules = SignSets::new(all.len(), plan.effects.iter().map(Vec::len).sum());
+        Covered { roster, persons: all, rules, key_ids, attributes, countries, listings: now.listings, rows }
     }
 
     /// Everyone who has a `death_date` in `persons`, with it.

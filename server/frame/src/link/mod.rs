@@ -8,6 +8,7 @@ mod attributes;
 mod blocking;
 mod chains;
 mod dead;
+mod derived;
 mod id_changes;
 mod layers;
 mod listed;
@@ -27,6 +28,7 @@ pub use attributes::Attribute;
 use blocking::Blocking;
 pub use blocking::{BlockedCounts, Nationals};
 pub use chains::Chains;
+pub use derived::DerivedFacts;
 use id_changes::PresentIds;
 pub use id_changes::{IdChanges, Rename};
 pub use listed::Identities;
@@ -76,6 +78,9 @@ pub struct LinkedRegister {
     pub dead: Frame,
     pub places: Places,
     pub signs: SignNames,
+    /// Each file of signs and each source of a derive job, with the signs that it has.
+    pub signs_by_source: Vec<(String, Vec<String>)>,
+    pub derived: DerivedFacts,
     pub sign_counts: SignCounts,
     pub accounts: Vec<SourceAccount>,
     pub identities: Identities,
@@ -121,7 +126,10 @@ impl Register {
             sources.iter().filter(|source| source.table() != Table::IdChanges).map(Source::rows).collect();
         rows.extend(dead.map(RememberedDead::rows));
         let shards = Shards::choose(shards, rows.iter().map(|rows| rows.stored.bytes()).sum());
+        let (derived, effects) = DerivedFacts::of(&sources);
+        let signs_by_source = signs::by_source(&sources);
         let plan = LinkPlan {
+            effects,
             year,
             shards,
             signs: signs.count(),
@@ -157,6 +165,8 @@ impl Register {
             raising,
             places,
             signs,
+            signs_by_source,
+            derived,
             sign_counts,
             accounts,
             identities,

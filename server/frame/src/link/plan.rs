@@ -1,6 +1,7 @@
 //! What every stage of linking knows of its job.
 
 use residex_methods::Sign;
+use residex_methods::derive::Effect;
 use serde::{Deserialize, Serialize};
 
 use super::blocking::Blocking;
@@ -20,6 +21,8 @@ pub struct LinkPlan {
     pub attributes: usize,
     /// Some event has a country.
     pub has_countries: bool,
+    /// Of each derive job's each rule.
+    pub effects: Vec<Vec<Effect>>,
     pub blocking: Option<Blocking>,
 }
 

@@ -72,12 +72,25 @@ fn named_after(file: &str) -> String {
     name
 }
 
+fn own_name(source: &Source) -> String {
+    source.given_sign.as_deref().map_or_else(|| named_after(&source.origin.name()), normal_name)
+}
+
 /// The name of each of a source's labels, or `None` for a column of a wide table that nobody shows.
 fn names(source: &Source) -> Vec<Option<String>> {
-    let own_name = source.given_sign.as_deref().map_or_else(|| named_after(&source.origin.name()), normal_name);
+    let own_name = own_name(source);
     let name =
         |label: &Label| (label.rows > 0).then(|| if label.text.is_empty() { &own_name } else { &label.text }.clone());
     source.summary.labels.iter().map(name).collect()
+}
+
+/// Each file of signs and each source of a derive job, with the signs that it has.
+pub(super) fn by_source(sources: &[Source]) -> Vec<(String, Vec<String>)> {
+    let parts = |source: &Source| match &source.derivation {
+        Some(derivation) => derivation.signs_by_source.clone(),
+        None => vec![(own_name(source), names(source).into_iter().flatten().collect())],
+    };
+    sources.iter().filter(|source| source.table().holds_signs()).flat_map(parts).collect()
 }
 
 /// Ids as names of signs would end up in the published weights.

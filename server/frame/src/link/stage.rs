@@ -10,13 +10,13 @@ use residex_methods::{Facts, SignSets, logit};
 use residex_tables::register::Table;
 use serde::{Deserialize, Serialize};
 
-use super::attach;
 use super::blocking::BlockedCounts;
 use super::dead::Dead;
 use super::layers::Layers;
 use super::listed::{Covered, Identities, TableRows};
 use super::plan::LinkPlan;
 use super::relatives::Questions;
+use super::{attach, derived};
 use crate::source::{RowAccount, SourceId, SourceRows};
 use crate::storage::{Bucket, BucketFile};
 use crate::{Frame, LayerWriter};
@@ -153,6 +153,7 @@ impl Link {
         let mut previous = take(Table::Previous);
         let changes = take(Table::IdChanges);
         let events = take(Table::Events);
+        let overrides = take(Table::Overrides);
         let [remembered, of_events] =
             [&remembered, &events].map(|table| table.as_ref().map_or(&[][..], |table| table.batches));
         let dead = Dead::of(remembered, of_events, self.plan.year);
@@ -165,14 +166,13 @@ impl Link {
         }
         let mut signs = SignSets::new(covered.persons.len(), self.plan.signs);
         for table in tables {
-            match table.rows.table {
-                Table::Signs | Table::NamedSign => attach::signs(table, self.plan.year, &covered.roster, &mut signs),
-                Table::Overrides => attach::overrides(table, &mut covered),
-                Table::Persons | Table::Previous | Table::Events | Table::IdChanges | Table::Truth => {
-                    unreachable!("a register has at most one of each, and no truth")
-                }
+            match table.rows.id {
+                SourceId::Derived(job) => derived::attach(table, (&self.plan.effects, job), &mut covered, &mut signs),
+                _ => attach::signs(table, self.plan.year, &covered.roster, &mut signs),
             }
         }
+        // The office's own list beats its rules.
+        overrides.into_iter().for_each(|table| attach::overrides(table, &mut covered));
         self.plan.blocking.iter().for_each(|blocking| blocking.apply(&mut covered, &mut counts.blocked));
         (covered, signs)
     }

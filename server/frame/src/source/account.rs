@@ -152,7 +152,7 @@ impl Source {
         let has_labels = self.labels(LabelList::Own).next().is_some();
         let Source { origin, summary, .. } = self;
         let linking = std::mem::replace(&mut rows.faults, summary.faults);
-        if let Origin::Run(_) = origin {
+        if !matches!(origin, Origin::File(_)) {
             // A run has no lines to list, so its faults say their counts themselves.
             let counted =
                 |fault: &Fault| Fault { cause: format!("{} ({} rows)", fault.cause, fault.count), ..fault.clone() };

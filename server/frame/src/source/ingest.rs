@@ -78,7 +78,15 @@ pub fn ingest(driver: &Driver, deliveries: &[Delivery]) -> Result<Result<Vec<Sou
                 let origin = Origin::File(file.clone().into());
                 let stored = Stored::Scattered(rows);
                 let meanings = vec![0; summary.labels.len()];
-                sources.push(Source { id, origin, summary, given_sign: sign.clone(), stored, meanings });
+                sources.push(Source {
+                    id,
+                    origin,
+                    summary,
+                    given_sign: sign.clone(),
+                    stored,
+                    meanings,
+                    derivation: None,
+                });
             }
             Err(faults) => problems.add(&file.name, faults),
         }

@@ -11,15 +11,18 @@ mod standing;
 pub use account::{IdShapes, RowAccount, SourceAccount};
 pub use file::{File, faults_apart};
 pub use ingest::{Delivery, Parse, Split, ingest};
+use residex_methods::derive::Effect;
 use residex_tables::Faults;
 use residex_tables::notes::Notes;
 use residex_tables::register::{FileSummary, Label, LabelList, PieceNumbers, Table};
+use residex_tables::rules::WrittenRule;
 pub use rows::RememberedDead;
 pub(crate) use rows::{SourceBatch, SourceRows, Stored};
 use serde::{Deserialize, Serialize};
 pub(crate) use standing::{RowAt, Standing};
 
 use crate::Frame;
+use crate::derivation::Derivation;
 
 /// Tells one of a job's sources from the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -29,6 +32,8 @@ pub enum SourceId {
     PreviousRun,
     /// Those whom that run remembers as dead.
     Dead,
+    /// The derive job in this position.
+    Derived(usize),
 }
 
 /// What a source is to its user.
@@ -37,6 +42,8 @@ pub enum Origin {
     File(Box<File>),
     /// The id of the job, and for a revision `@` and the year.
     Run(String),
+    /// The id of a derive job.
+    Derived(String),
 }
 
 impl Origin {
@@ -44,7 +51,7 @@ impl Origin {
     pub fn name(&self) -> String {
         match self {
             Origin::File(file) => file.name.clone(),
-            Origin::Run(job) => format!("job {job}"),
+            Origin::Run(job) | Origin::Derived(job) => format!("job {job}"),
         }
     }
 
@@ -52,7 +59,7 @@ impl Origin {
     pub fn lifeline(&self) -> String {
         match self {
             Origin::File(file) => file.hash.clone(),
-            Origin::Run(run) => run.split('@').next().unwrap_or(run).to_owned(),
+            Origin::Run(run) | Origin::Derived(run) => run.split('@').next().unwrap_or(run).to_owned(),
         }
     }
 }
@@ -68,6 +75,7 @@ pub struct Source {
     pub(crate) stored: Stored,
     /// The number that each of its labels has in this job: that of a place, a sign or an attribute's label.
     pub(crate) meanings: Vec<u32>,
+    pub(crate) derivation: Option<Box<Derivation>>,
 }
 
 impl Source {
@@ -86,9 +94,28 @@ impl Source {
             labels_before.push(labels.len() as u32);
             labels.extend(texts.iter().map(|text| label(LabelList::Attribute(number), text)));
         }
+        let stored = Stored::Run { frame, labels_before };
+        Source::of_job(SourceId::PreviousRun, Origin::Run(job.to_owned()), Table::Previous, labels, stored)
+    }
+
+    /// A derive job's persons, as signs. Each rule is a label, which has rows if it gives anyone a sign.
+    pub fn of_derivation(position: usize, job: &str, derivation: Derivation) -> Source {
+        let label = |(rule, &persons): (&WrittenRule, &u64)| Label {
+            text: rule.sign.clone(),
+            rows: if rule.effect == Effect::Sign { persons } else { 0 },
+            list: LabelList::Own,
+            ..Label::default()
+        };
+        let labels = derivation.rules.iter().zip(&derivation.persons_by_rule).map(label).collect();
+        let (origin, stored) = (Origin::Derived(job.to_owned()), Stored::Derived(derivation.persons.clone()));
+        let source = Source::of_job(SourceId::Derived(position), origin, Table::Signs, labels, stored);
+        Source { derivation: Some(derivation.into()), ..source }
+    }
+
+    fn of_job(id: SourceId, origin: Origin, table: Table, labels: Vec<Label>, stored: Stored) -> Source {
         let meanings = vec![0; labels.len()];
         let summary = FileSummary {
-            table: Table::Previous,
+            table,
             header: Vec::new(),
             columns: Vec::new(),
             ignored: Vec::new(),
@@ -99,17 +126,10 @@ impl Source {
             years: Default::default(),
             months: Default::default(),
             unread_times: Vec::new(),
+            fates: Default::default(),
             faults: Faults::default(),
         };
-        let origin = Origin::Run(job.to_owned());
-        Source {
-            id: SourceId::PreviousRun,
-            origin,
-            summary,
-            given_sign: None,
-            stored: Stored::Run { frame, labels_before },
-            meanings,
-        }
+        Source { id, origin, summary, given_sign: None, stored, meanings, derivation: None }
     }
 
     pub fn table(&self) -> Table {
@@ -129,7 +149,7 @@ impl Source {
                 count: rows,
                 ..fault.at(line).in_column(&self.summary.header[usize::from(column)])
             },
-            Origin::Run(_) => fault,
+            Origin::Run(_) | Origin::Derived(_) => fault,
         });
     }
 }

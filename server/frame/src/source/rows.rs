@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use super::{Source, SourceId};
 use crate::columns::of_sources::{GIVEN_STATUS, LINE, PLACE, REGISTERED};
 use crate::columns::{
-    BIRTH_DATE, COUNTED_IN, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, SCORE, SEX, STATUS, attribute,
+    BIRTH_DATE, COUNTED_IN, DEATH_DATE, END_PLACE, FACTS, KEY_ID, PERSON_ID, RULES_BY_ROW, SCORE, SEX, STATUS,
+    attribute,
 };
 use crate::storage::{Batch, BatchWriter, LabelColumn, Scattered, ScatteredReader};
 use crate::{Frame, FrameReader};
@@ -28,6 +29,7 @@ pub(crate) enum Stored {
         labels_before: Vec<u32>,
     },
     Dead(RememberedDead),
+    Derived(Frame),
 }
 
 /// Those who had died by the end of a run's reference year.
@@ -88,7 +90,9 @@ impl Stored {
     pub fn bytes(&self) -> u64 {
         match self {
             Stored::Scattered(rows) => rows.bytes(),
-            Stored::Run { frame, .. } | Stored::Dead(RememberedDead { frame, .. }) => frame.bytes(),
+            Stored::Run { frame, .. } | Stored::Derived(frame) | Stored::Dead(RememberedDead { frame, .. }) => {
+                frame.bytes()
+            }
         }
     }
 
@@ -111,6 +115,9 @@ impl Stored {
                 let wanted: Vec<&str> = CARRIED.into_iter().chain(attributes).collect();
                 Ok(StoredReader::Run(frame.read(store, buckets, &wanted)?, labels_before))
             }
+            Stored::Derived(frame) => {
+                frame.read(store, buckets, &[PERSON_ID.name, RULES_BY_ROW.name]).map(StoredReader::Derived)
+            }
             Stored::Dead(RememberedDead { frame, year }) => {
                 let wanted = [PERSON_ID.name, DEATH_DATE.name, COUNTED_IN.name];
                 Ok(StoredReader::Dead(frame.read(store, buckets, &wanted)?, *year))
@@ -124,12 +131,16 @@ pub(crate) enum StoredReader<'a> {
     Scattered(ScatteredReader<'a>),
     Run(FrameReader<'a>, &'a [u32]),
     Dead(FrameReader<'a>, i32),
+    Derived(FrameReader<'a>),
 }
 
 impl StoredReader<'_> {
     pub fn next_bucket(&mut self) -> Result<Vec<Batch>, StoreError> {
         match self {
             StoredReader::Scattered(reader) => reader.next_bucket(),
+            StoredReader::Derived(reader) => {
+                Ok(Vec::from_iter(Some(reader.next_bucket()?).filter(|batch| batch.rows > 0)))
+            }
             StoredReader::Dead(reader, year) => Ok(Vec::from_iter(the_dead(&reader.next_bucket()?, *year))),
             StoredReader::Run(reader, labels_before) => {
                 Ok(Vec::from_iter(as_previous(&reader.next_bucket()?, labels_before)))

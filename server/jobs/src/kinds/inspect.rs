@@ -9,7 +9,7 @@ use residex_tables::aggregate::{Counts, Part, Published, Undercount, by_age, rea
 use residex_tables::file::{Input, Whole};
 use residex_tables::register::Table;
 use residex_tables::write::{ResultTable, Value};
-use residex_tables::{ReadError, addresses, model, places, recode, row, weights};
+use residex_tables::{ReadError, SourcePlan, addresses, model, places, recode, row, rules, weights};
 use serde_json::json;
 
 use crate::inputs::parse_file;
@@ -32,7 +32,7 @@ fn account<T>(Whole { rows, notes, .. }: Whole<T>) -> Whole<()> {
     Whole { content: (), rows, notes }
 }
 
-const TABLES: [(&str, Reader); 16] = [
+const TABLES: [(&str, Reader); 18] = [
     ("persons", Reader::OfPersons(Table::Persons)),
     ("previous", Reader::OfPersons(Table::Previous)),
     ("signs", Reader::OfPersons(Table::Signs)),
@@ -40,6 +40,8 @@ const TABLES: [(&str, Reader); 16] = [
     ("overrides", Reader::OfPersons(Table::Overrides)),
     ("id-changes", Reader::OfPersons(Table::IdChanges)),
     ("truth", Reader::OfPersons(Table::Truth)),
+    ("source", Reader::OfPersons(Table::Source)),
+    ("rules", Reader::Small(|input| rules::read(input).map(account))),
     ("places", Reader::Small(|input| places::read(input).map(account))),
     ("weights", Reader::Small(|input| weights::read(input).map(account))),
     ("model", Reader::Small(|input| model::read(input, false).or_else(|_| model::read(input, true)).map(account))),
@@ -99,7 +101,16 @@ impl Kind for Inspect {
         let mut reports = None;
         match self.reader {
             Reader::OfPersons(table) => {
-                let deliveries: Vec<_> = self.files.iter().map(|file| delivery(file.clone(), table)).collect();
+                let mut deliveries: Vec<_> = self.files.iter().map(|file| delivery(file.clone(), table)).collect();
+                // With no rules, only a source's time is read.
+                let no_rules = SourcePlan {
+                    source: "source".into(),
+                    year: 2000,
+                    names: vec!["person_id".into()],
+                    ..SourcePlan::default()
+                };
+                let plan = Some(no_rules).filter(|_| table == Table::Source);
+                deliveries.iter_mut().for_each(|delivery| delivery.file.options.wanted.source.clone_from(&plan));
                 for source in ingest(driver, &deliveries)?.map_err(|problems| ledger.fail_with(problems))? {
                     record_alone(&source.account(RowAccount::default()), &mut ledger);
                 }

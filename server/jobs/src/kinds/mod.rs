@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod compare;
+mod derive;
 mod evaluate;
 mod fit;
 mod inspect;
@@ -19,6 +20,7 @@ use crate::request::{Invalid, required};
 
 pub fn declaration(spec: &JobSpec) -> Result<Declaration<'_>, Invalid> {
     Ok(match required("kind", &spec.kind)? {
+        Kind::Derive(job) => Declaration::of::<derive::Derive>(job, spec),
         Kind::Recalculate(job) => Declaration::of::<recalculate::Recalculate>(job, spec),
         Kind::Migration(job) => Declaration::of::<migration::Migration>(job, spec),
         Kind::Calibrate(job) => Declaration::of::<calibrate::Calibrate>(job, spec),

@@ -1,14 +1,14 @@
 //! Why one person is or is not resident, worked out again from their stored record.
 
 use residex_engine::store::{BlockingStore, StoreError};
-use residex_frame::columns::attribute;
+use residex_frame::columns::{RULES, attribute};
 use residex_frame::persons::Block;
 use residex_methods::calibration::{Goal, candidate, flow_index};
 use residex_methods::flows::{Direction, Flows};
 use residex_methods::logit::{self, Model};
 use residex_methods::place::PlaceSource;
 use residex_methods::{Facts, Override, Person, Reset, Score, SignSets, Status, Weight, index};
-use residex_proto::v1::{Explanation, ScoreTerm};
+use residex_proto::v1::{Explanation, MetRule, ScoreTerm};
 use residex_tables::PersonId;
 
 use super::countries::{MigrantCountries, SOURCES};
@@ -70,6 +70,7 @@ pub fn explain(
         ..Explanation::default()
     };
     labels_and_flows(&mut why, &run, &block, row);
+    why.rules = rules_met(&run, &block, row);
     let score = match &run.method {
         Method::Index { parameters, weights } => by_index(&mut why, &run, parameters, weights, &person, &signs),
         Method::Logit { model, .. } => by_model(&mut why, &run, model, &as_scored, (&block, row)),
@@ -83,6 +84,22 @@ pub fn explain(
     }
     verdict(&mut why, &run, &as_scored, id);
     Ok(why)
+}
+
+fn rules_met(run: &Run, block: &Block, row: usize) -> Vec<MetRule> {
+    let (words, mut met) = (block.columns.values(&RULES), Vec::new());
+    if !words.is_empty() {
+        SignSets::from_words(block.persons.len(), words.to_vec()).for_each(row, |rule| {
+            let rule = &run.rules[rule.index()];
+            met.push(MetRule {
+                sign: rule.sign.clone(),
+                effect: rule.effect.name().into(),
+                line: rule.line,
+                rule: rule.in_words(),
+            });
+        });
+    }
+    met
 }
 
 fn labels_and_flows(why: &mut Explanation, run: &Run, block: &Block, row: usize) {

@@ -45,7 +45,7 @@ impl PersonsFile {
     /// `folder` is the run's year, if it is one of a series.
     pub fn of(run: &Run, format: PersonsFormat, folder: Option<i32>) -> PersonsFile {
         PersonsFile {
-            name: in_folder(folder, if format == PersonsFormat::Csv { "persons.csv" } else { "persons.parquet" }),
+            name: in_folder(folder, &format.file_name("persons")),
             year: run.year,
             format,
             persons: run.counts.state.clone(),
@@ -120,8 +120,6 @@ impl PersonsFile {
             blocks.iter().for_each(|block| self.add(block, &mut rows, &mut further));
             writer.write(&rows, &further)?;
         }
-        let (file, unwritten) = writer.finish()?.finish()?;
-        unwritten.map_or(Ok(()), |bytes| attempt.store.put_behind(&file.key, bytes.into()))?;
-        Ok(ResultFile { person_level: true, ..file })
+        writer.finish()?.finish_as_person_level(attempt)
     }
 }

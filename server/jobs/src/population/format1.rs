@@ -78,6 +78,7 @@ impl From<Format1Run> for Run {
             countries: None,
             protected: None,
             blocked: 0,
+            rules: Vec::new(),
             dead: None,
             profile: None,
         }

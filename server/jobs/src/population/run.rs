@@ -12,6 +12,7 @@ use residex_methods::checks::{FlowTotals, Profile};
 use residex_methods::logit::{Model, Threshold};
 use residex_methods::tally::{Balance, Cells, Tally};
 use residex_methods::{Group, Place, Ties, Weight, index};
+use residex_tables::rules::WrittenRule;
 use serde::{Deserialize, Serialize};
 
 use super::countries::Countries;
@@ -74,6 +75,9 @@ pub struct Run {
     /// How many persons a blocked address kept from being resident.
     #[serde(default)]
     pub blocked: u64,
+    /// Those of the derive jobs that gave it signs.
+    #[serde(default)]
+    pub(super) rules: Vec<WrittenRule>,
     /// Who has died, in its year or before. A run of format 2 or earlier knows only the deaths among its own persons.
     #[serde(default)]
     pub(super) dead: Option<Frame>,
@@ -125,6 +129,7 @@ impl Run {
             countries: None,
             protected: None,
             blocked: register.blocked.persons,
+            rules: register.derived.rules.clone(),
             dead: Some(register.dead.clone()),
             profile: Some(profile),
         }

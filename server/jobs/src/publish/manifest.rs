@@ -56,6 +56,7 @@ pub(super) fn input(entry: &Entry) -> Value {
             "footnotes": notes.footnotes,
             "remarks": notes.remarks,
         }),
+        Origin::Derived(job) => json!({"role": "signs", "name": origin.name(), "job_id": job}),
         Origin::Run(job) => json!({"role": "previous", "name": origin.name(), "job_id": job}),
     };
     // What the job wants of a file is no option of its user's.

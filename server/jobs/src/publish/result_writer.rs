@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use bytes::Bytes;
-use residex_engine::Attempt;
 use residex_engine::store::{ObjectWriter, StoreError};
+use residex_engine::{Attempt, Stop};
 
 use crate::outcome::ResultFile;
 
@@ -35,6 +35,13 @@ impl<'a> ResultWriter<'a> {
             .object
             .get_or_insert_with(|| self.attempt.store.writer(&self.attempt.out_key(&self.name.replace('/', "-"))));
         object.push(std::mem::take(&mut self.buffer).into())
+    }
+
+    /// For a stage, which stores the file itself.
+    pub fn finish_as_person_level(self, attempt: &Attempt) -> Result<ResultFile, Stop> {
+        let (file, unwritten) = self.finish()?;
+        unwritten.map_or(Ok(()), |bytes| attempt.store.put_behind(&file.key, bytes.into()))?;
+        Ok(ResultFile { person_level: true, ..file })
     }
 
     /// The file, and its bytes if they have still to be stored.

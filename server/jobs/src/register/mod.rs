@@ -3,7 +3,9 @@
 mod relatives;
 mod sources;
 
+use residex_engine::store::Encoding;
 use residex_engine::{Driver, Stop};
+use residex_frame::derivation::Derivation;
 use residex_frame::link::{HouseholdNeeds, LinkedRegister, Nationals, OfParents, PlaceTable, Register, TruthCounts};
 use residex_frame::source::{Delivery, File, RememberedDead, Source, SourceAccount, ingest};
 use residex_methods::family::Address;
@@ -13,22 +15,41 @@ use residex_tables::register::Table;
 
 use crate::inputs;
 use crate::ledger::{Entry, Ledger};
+use crate::outcome::{Earlier, Product};
 use crate::request::Invalid;
 
 pub fn delivery(file: File, table: Table) -> Delivery {
     Delivery { file, table, sign: None }
 }
 
-pub fn parse_signs(files: &[SignsFile]) -> Result<Vec<Delivery>, Invalid> {
-    if files.is_empty() {
-        return Err(Invalid::new("signs", "is required"));
-    }
-    let parse = |signs: &SignsFile| {
+/// A run has a bit for each rule of each derive job.
+const MOST_DERIVE_JOBS: usize = 16;
+
+impl Product for Derivation {
+    const NAME: &'static str = "signs";
+    const MADE_BY: &'static str = "a derive job";
+    const ENCODING: Encoding = Encoding::JsonOfFormat3;
+}
+
+/// The files of signs, and the derive jobs.
+pub fn parse_signs(given: &[SignsFile]) -> Result<(Vec<Delivery>, Vec<String>), Invalid> {
+    let (mut files, mut jobs) = (Vec::new(), Vec::new());
+    for signs in given {
         let sign = Some(signs.sign.clone()).filter(|name| !name.trim().is_empty());
         let table = if sign.is_some() { Table::NamedSign } else { Table::Signs };
-        Ok(Delivery { file: inputs::required_file("signs", &signs.file)?, table, sign })
-    };
-    files.iter().map(parse).collect()
+        match &signs.job {
+            None => files.push(Delivery { file: inputs::required_file("signs", &signs.file)?, table, sign }),
+            Some(_) if signs.file.is_some() || sign.is_some() => {
+                return Err(Invalid::new("signs", "takes a derive job alone, with no file and no NAME="));
+            }
+            Some(job) => jobs.push(job.clone()),
+        }
+    }
+    match (given.len(), jobs.len()) {
+        (0, _) => Err(Invalid::new("signs", "is required")),
+        (_, 0..=MOST_DERIVE_JOBS) => Ok((files, jobs)),
+        _ => Err(Invalid::new("signs", format!("takes at most {MOST_DERIVE_JOBS} derive jobs"))),
+    }
 }
 
 /// The files about one year's persons.
@@ -38,6 +59,8 @@ pub struct Deliveries {
     pub shards: u32,
     /// Persons come first.
     pub tables: Vec<Delivery>,
+    /// The derive jobs that give signs.
+    pub derived: Vec<String>,
     pub places: Option<File>,
     pub needs: HouseholdNeeds,
     pub attributes: Vec<String>,
@@ -54,12 +77,13 @@ impl Deliveries {
         ledger: &mut Ledger,
     ) -> Result<LinkedRegister, Stop> {
         let (linked, found) = driver.checkpoint("register", || {
-            let sources = ingest(driver, &self.wanted())?;
             let mut found = Ledger { problems: ledger.problems.clone(), ..Ledger::default() };
+            let derived = self.load_derived(driver, &mut found)?;
+            let sources = ingest(driver, &self.wanted())?;
             let places = self.read_places(driver, &mut found)?;
             let mut sources = sources.map_err(|problems| found.fail_with(problems))?;
             let (previous, dead) = previous_run.unzip();
-            sources.extend(previous);
+            sources.extend(derived.into_iter().chain(previous));
             let register = Register {
                 year: self.year,
                 shards: self.shards,
@@ -81,6 +105,24 @@ impl Deliveries {
         Ok(linked)
     }
 
+    fn load_derived(&self, driver: &Driver, ledger: &mut Ledger) -> Result<Vec<Source>, Stop> {
+        let mut sources = Vec::new();
+        for (position, job) in self.derived.iter().enumerate() {
+            let Earlier { product, warnings } = Earlier::<Derivation>::load(driver.attempt, "signs", job)?;
+            if product.year != self.year {
+                return Err(Stop::Refused(format!(
+                    "--signs is job {job}, which was derived with --year {}, but this job is for {}; give both the same --year",
+                    product.year, self.year
+                )));
+            }
+            ledger
+                .warnings
+                .extend(warnings.into_iter().map(|warning| format!("when the signs were derived: {warning}")));
+            sources.push(Source::of_derivation(position, job, product));
+        }
+        Ok(sources)
+    }
+
     /// The tables, each with what the job wants of it.
     fn wanted(&self) -> Vec<Delivery> {
         let mut tables = self.tables.clone();
@@ -88,7 +130,7 @@ impl Deliveries {
             tables.iter_mut().filter(|delivery| matches!(delivery.table, Table::Persons | Table::Previous))
         {
             let address_text = self.needs.address_texts && *table == Table::Persons;
-            *file.options.wanted = Wanted { attributes: self.attributes.clone(), address_text };
+            *file.options.wanted = Wanted { attributes: self.attributes.clone(), address_text, source: None };
         }
         tables
     }

@@ -54,6 +54,8 @@ pub struct Field {
     pub read_as: ReadAs,
     /// The texts that rules look for in it.
     pub sought: Vec<String>,
+    /// Otherwise only `having` needs it.
+    pub in_where: bool,
 }
 
 /// The rows that meet one `where`, each as the row of the person in one column.
@@ -78,6 +80,12 @@ pub struct SourceProgram {
 }
 
 impl SourceProgram {
+    /// Whether a measure's values are texts. All others fit in 64 bits.
+    pub fn measures_text(&self, measure: usize) -> bool {
+        let (field, only_equality) = self.measures[measure];
+        !only_equality && self.fields[field].read_as == ReadAs::Text
+    }
+
     /// The words that hold a bit for each filter.
     pub fn filter_words(&self) -> usize {
         self.filters.len().div_ceil(32)

@@ -133,7 +133,7 @@ pub enum Unfittable {
 }
 
 /// A coefficient of a standardised variable, or the intercept, which has mean 0 and sd 1.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {
     pub coefficient: f64,
     pub mean: f64,
@@ -152,7 +152,7 @@ impl Estimate {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fit {
     pub intercept: Estimate,
     pub variables: Vec<Estimate>,

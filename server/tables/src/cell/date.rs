@@ -196,12 +196,17 @@ pub fn birth_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw>
     }
 }
 
-/// [`Date::NONE`] for the placeholders that databases give the living, and a spell that has not ended.
-pub fn date_or_placeholder(cell: &[u8], read: impl FnOnce(&[u8]) -> Result<Date, Flaw>) -> Result<Date, Flaw> {
-    if cell.iter().all(|byte| b"0-./: ".contains(byte)) {
+/// Whether a cell is empty, or all zeros as in `0000-00-00`.
+pub fn is_blank_date(cell: &[u8]) -> bool {
+    cell.iter().all(|byte| b"0-./: ".contains(byte))
+}
+
+/// [`Date::NONE`] for the placeholders that databases give the living.
+pub fn death_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
+    if is_blank_date(cell) {
         return Ok(Date::NONE);
     }
-    read(cell).map(|date| if (1901..BIRTH_YEARS.end).contains(&date.year()) { date } else { Date::NONE })
+    date(cell, format).map(|date| if (1901..BIRTH_YEARS.end).contains(&date.year()) { date } else { Date::NONE })
 }
 
 #[inline]

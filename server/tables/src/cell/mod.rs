@@ -8,10 +8,11 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 pub use date::{
-    BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, date_or_placeholder, iso_date, order_evidence, year,
+    BIRTH_YEARS, DateFormat, DateOrder, birth_date, date, death_date, is_blank_date, iso_date, order_evidence, year,
 };
 pub use month::{day_or_month, month, month_of_year, seeming_year};
-pub use number::{DecimalMark, Numbers, real, score, weight};
+pub(crate) use number::NOT_A_NUMBER;
+pub use number::{DecimalMark, Numbers, real, score, weight, written_decimal};
 use residex_methods::family::Address;
 use residex_methods::{Event, GivenOverride, Settlement, Sex, Status};
 use unicode_normalization::UnicodeNormalization;

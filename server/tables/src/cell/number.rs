@@ -1,9 +1,11 @@
+use residex_methods::derive::Decimal;
 use residex_methods::{Score, Weight};
 use serde::{Deserialize, Serialize};
 
 use crate::Flaw;
 
-const NOT_A_NUMBER: Flaw = Flaw::new("not a number", "write it like 1315.5, with one decimal mark throughout the file");
+pub(crate) const NOT_A_NUMBER: Flaw =
+    Flaw::new("not a number", "write it like 1315.5, with one decimal mark throughout the file");
 const AMBIGUOUS: Flaw = Flaw::new(
     "the separator could mark thousands or decimals, and no other number settles it",
     "give --decimal point or --decimal comma",
@@ -80,6 +82,12 @@ fn small(cell: &[u8]) -> Option<String> {
     }
 }
 
+/// A number with a point, and perhaps an exponent.
+pub fn written_decimal(text: &str) -> Option<Decimal> {
+    let spelt_out = || Decimal::parse(text.parse::<f64>().ok()?.to_string().as_bytes(), b'.');
+    Decimal::parse(text.as_bytes(), b'.').or_else(|| text.contains(['e', 'E']).then(spelt_out)?)
+}
+
 /// A coefficient, mean or share.
 pub fn real(cell: &[u8]) -> Result<f64, Flaw> {
     small(cell).and_then(|text| text.parse().ok()).ok_or(NOT_A_NUMBER)
@@ -105,7 +113,7 @@ pub fn weight(cell: &[u8]) -> Result<Weight, Flaw> {
 }
 
 /// Reads the counts of one table, where `1,315` means what the table's other numbers say it means.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Numbers {
     mark: Option<DecimalMark>,
     /// The user chose the mark, so a number that contradicts it is an error.
@@ -152,12 +160,27 @@ impl Numbers {
     }
 
     pub fn read(self, text: &str) -> Result<f64, Flaw> {
+        self.plain(text)?.parse().or(Err(NOT_A_NUMBER))
+    }
+
+    /// The same with no rounding.
+    pub fn read_exactly(self, text: &str) -> Result<Decimal, Flaw> {
+        let too_long = Flaw::new("the number has more than 17 digits", "compare a code with text in single quotes");
+        written_decimal(&self.plain(text)?).ok_or(too_long)
+    }
+
+    /// The decimal mark, as [`Decimal::parse`] takes it. If none is settled, it is a byte that no number has.
+    pub fn mark_byte(self) -> u8 {
+        self.mark.map_or(0, |mark| if mark == DecimalMark::Point { b'.' } else { b',' })
+    }
+
+    fn plain(self, text: &str) -> Result<String, Flaw> {
         let mark = match evidence(text) {
             Evidence::Settles(mark) if !self.declared => mark,
             Evidence::None => DecimalMark::Point,
             _ => self.mark.ok_or(AMBIGUOUS)?,
         };
-        plain(text, mark).and_then(|text| text.parse().ok()).ok_or(NOT_A_NUMBER)
+        plain(text, mark).ok_or(NOT_A_NUMBER)
     }
 }
 

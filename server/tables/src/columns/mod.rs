@@ -66,7 +66,7 @@ impl Schema {
 
     pub fn locate(&self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
         let keys: Vec<String> = header.iter().map(|name| header_key(name)).collect();
-        let (mut columns, mut faults) = (Columns { header: header.to_vec(), ..Columns::default() }, Faults::default());
+        let (mut columns, mut faults) = (Columns::of_header(header), Faults::default());
         for names in self.all() {
             let name = standard_name(names);
             match Schema::positions(names, header, &keys, options)[..] {
@@ -140,6 +140,11 @@ pub(crate) struct Column<'a> {
 }
 
 impl Columns {
+    /// Columns that have no roles.
+    pub fn of_header(header: &[String]) -> Columns {
+        Columns { header: header.to_vec(), ..Columns::default() }
+    }
+
     pub fn position(&self, name: &str) -> Option<usize> {
         self.found.iter().find(|(found, _)| found == name).map(|&(_, at)| at)
     }

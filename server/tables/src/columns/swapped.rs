@@ -3,7 +3,7 @@
 use super::header_key;
 
 /// Each flag, and the columns that mark its table. A table comes before any whose marks it also has.
-const MARKS: [(&str, &[&str]); 14] = [
+const MARKS: [(&str, &[&str]); 15] = [
     ("previous", &["person_id", "sex", "birth_date", "score"]),
     ("persons", &["person_id", "sex", "birth_date"]),
     ("events", &["person_id", "event", "date"]),
@@ -14,6 +14,7 @@ const MARKS: [(&str, &[&str]); 14] = [
     ("deaths", &["sex", "age", "deaths"]),
     ("population", &["sex", "age", "population"]),
     ("places", &["place", "county"]),
+    ("rules", &["sign", "source", "where"]),
     ("weights", &["sign", "weight"]),
     ("model", &["variable", "coefficient"]),
     ("recode", &["dimension", "value", "group"]),

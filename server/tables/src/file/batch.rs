@@ -89,6 +89,14 @@ impl<'a> RawText<'a> {
     }
 }
 
+impl RawText<'_> {
+    /// The same number for a text of up to 16 bytes that stands too near the end for that one load.
+    #[cold]
+    pub fn padded_number(self) -> u128 {
+        self.bytes().iter().rev().fold(0, |number, &byte| number << 8 | u128::from(byte))
+    }
+}
+
 impl<'a> Cells<'a> {
     #[inline(always)]
     pub fn get(self, row: usize) -> Cell<'a> {

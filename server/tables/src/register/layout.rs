@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::code_sets::CodeSets;
 use super::splitter::Splitter;
 use super::table::Table;
-use crate::cell::DateFormat;
+use crate::cell::{DateFormat, Numbers};
 use crate::columns::Columns;
 use crate::file::{Batch, Container, Dialect, Ending, Input, ParquetFile, Reader, Source, TextStretch, selected};
 use crate::selection::Rule;
@@ -77,6 +77,8 @@ pub struct Layout {
     /// Those that the job wants, whether or not the file has them.
     pub(super) attributes: Vec<String>,
     pub(super) date_format: Option<DateFormat>,
+    /// Of a source.
+    pub(super) numbers: Numbers,
     pub(super) rules: Vec<Rule>,
     /// The unread columns that may hold times.
     pub(super) watched: Vec<usize>,
@@ -181,7 +183,11 @@ impl Layout {
         piece: usize,
         visit: &mut dyn FnMut(&Batch, &mut Faults),
     ) -> Result<(Ending, CodeSets), ReadError> {
-        let wanted = [self.table.positions_read(&self.columns), self.watched.clone()].concat();
+        let wanted = match self.table {
+            // Only all of its cells tell whether a row is repeated.
+            Table::Source => (0..self.columns.header.len()).collect(),
+            _ => [self.table.positions_read(&self.columns), self.watched.clone()].concat(),
+        };
         let mut unwanted = 0;
         let mut codes = CodeSets::to_watch(&self.columns, &self.rules);
         let visit = &mut |batch: &Batch, faults: &mut Faults| match self.rules[..] {

@@ -159,7 +159,7 @@ fn death_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) ->
     let quick = |cell: Cell| matches!(cell, Cell::Null | Cell::Text(RawText { length: 0, .. })).then_some(0);
     values(heading, rows, quick, move |mut cell| {
         watch_order(&mut cell, format);
-        cell::date_or_placeholder(cell.text, |text| cell::date(text, format)).map(word)
+        cell::death_date(cell.text, format).map(word)
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod code_sets;
 mod date_order;
+mod first_cells;
 mod labels;
 mod layout;
 mod meanings;
@@ -9,6 +10,7 @@ mod memo;
 mod parse;
 mod parsers;
 mod sign_times;
+mod source;
 mod splitter;
 mod summary;
 mod table;
@@ -21,6 +23,8 @@ mod values;
 pub use labels::{Label, LabelList};
 pub use layout::{Layout, Pieces};
 pub use parse::{ADDRESS_TEXT, ATTRIBUTE_COLUMNS, ParsedPiece, SIGN_SETS, SPELL};
+pub use source::{FILTERS, FINGERPRINT, MEASURES, RowFates, SPAN, SourceHeader, TEXT_MEASURES, TextDoubt};
+pub use splitter::source_header;
 pub use summary::{FileSummary, PieceNumbers, PieceSummary, Summing};
 pub use table::{TOO_MANY_SIGNS, Table};
 pub use time::Time;

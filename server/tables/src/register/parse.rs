@@ -50,6 +50,9 @@ impl Layout {
     ///
     /// The piece cannot be fetched or decoded. Bad rows end up in the summary's faults.
     pub fn parse(&self, input: &Input, kept: &dyn Pieces, piece: usize) -> Result<ParsedPiece, ReadError> {
+        if let Some(plan) = &input.options.wanted.source {
+            return self.match_rows(input, plan, kept, piece);
+        }
         let expected = self.expected_rows(piece);
         let heading = |name: &'static str| Some(Heading { name, at: self.columns.position(name)? });
         let mut known = self.table.schema().names().filter_map(|name| Some((name, heading(name)?)));

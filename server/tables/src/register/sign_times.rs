@@ -75,8 +75,7 @@ pub(super) fn read_spell(
         quick_date(batch.columns[heading.at].get(row)).or_else(|| {
             findings.read(heading, batch, row, |mut cell| {
                 watch_order(&mut cell, format);
-                let is_blank = cell.text.iter().all(|byte| b"0-./: ".contains(byte));
-                if is_blank { Ok(Date::NONE) } else { cell::day_or_month(cell.text, format) }
+                if cell::is_blank_date(cell.text) { Ok(Date::NONE) } else { cell::day_or_month(cell.text, format) }
             })
         })
     };

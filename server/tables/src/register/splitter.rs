@@ -2,17 +2,20 @@
 
 use std::io;
 
+use residex_methods::derive::ReadAs;
+
 use super::date_order::OrderSearch;
+use super::first_cells::FirstCells;
 use super::layout::{Layout, Piece, Pieces, piece_bytes};
+use super::source::{self, SourceHeader};
 use super::table::Table;
 use super::time::DATE_COLUMNS;
-use super::unread::UnreadSample;
-use crate::cell::DateFormat;
+use crate::cell::{DateFormat, Numbers};
 use crate::columns::Columns;
 use crate::file::{Container, Dialect, Header, Input, ParquetFile, Run, RunSink, cut};
 use crate::notes::{option, shown};
 use crate::selection::rules;
-use crate::{Fault, ReadError};
+use crate::{Fault, Faults, ReadError};
 
 /// The piece that records are still being added to.
 struct OpenPiece {
@@ -30,7 +33,11 @@ pub(super) struct Splitter<'a> {
     piece_bytes: usize,
     open: Option<OpenPiece>,
     pub order: OrderSearch,
-    unread: UnreadSample,
+    unread: FirstCells,
+    /// Of the columns that rules read as numbers.
+    numbers: FirstCells,
+    /// `None` where the file holds numbers as numbers.
+    delimiter: Option<u8>,
 }
 
 impl<'a> Splitter<'a> {
@@ -40,23 +47,27 @@ impl<'a> Splitter<'a> {
             columns: Columns::default(),
             attributes: input.options.wanted.attributes.clone(),
             date_format: input.options.date_format,
+            numbers: Numbers::default(),
             rules: Vec::new(),
             watched: Vec::new(),
             pieces: Vec::new(),
         };
         let piece_bytes = piece_bytes(input) as usize;
-        let (order, unread) = Default::default();
-        let mut splitter = Splitter { input, layout, kept, piece_bytes, open: None, order, unread };
+        let (order, unread, numbers) = Default::default();
+        let mut splitter =
+            Splitter { input, layout, kept, piece_bytes, open: None, order, unread, numbers, delimiter: None };
         match Container::of(input)? {
             Container::Parquet => splitter.split_parquet()?,
             container => {
-                let saved = cut(input, container, &|names| table.schema().fit(names, &input.options), &mut splitter)?;
+                let saved = cut(input, container, &|names| table.fit(names, &input.options), &mut splitter)?;
+                splitter.delimiter.take_if(|_| container.is_workbook());
                 splitter.layout.columns.notes.format = saved.format;
                 splitter.layout.columns.notes.warnings.extend(saved.warning);
             }
         }
         splitter.close_piece()?;
         splitter.judge_unread()?;
+        splitter.layout.numbers = Numbers::settle(input.options.decimal, splitter.delimiter, splitter.numbers.texts());
         splitter.layout.date_format = splitter.layout.date_format.or(splitter.order.found.map(DateFormat::from));
         Ok(splitter)
     }
@@ -68,13 +79,19 @@ impl<'a> Splitter<'a> {
         self.layout.rules.retain(|rule| read.contains(&rule.at));
         let date = DATE_COLUMNS.into_iter().find_map(|name| self.layout.columns.position(name));
         self.order.column = date.filter(|_| self.layout.date_format.is_none());
-        self.unread = UnreadSample::of(self.layout.columns.others().map(|(at, _)| at).filter(|at| !read.contains(at)));
+        self.unread = FirstCells::of(self.layout.columns.others().map(|(at, _)| at).filter(|at| !read.contains(at)));
+        let fields = self.input.options.wanted.source.iter().flat_map(|plan| &plan.program.fields);
+        let of_numbers = fields.filter(|field| matches!(field.read_as, ReadAs::Number | ReadAs::NumberOrDate));
+        self.numbers = FirstCells::of(
+            of_numbers.filter_map(|field| source::find(&self.layout.columns, &self.input.options, &field.column)),
+        );
         Ok(())
     }
 
     fn judge_unread(&mut self) -> Result<(), ReadError> {
         let Layout { table, columns, watched, .. } = &mut self.layout;
-        if table.may_miss_a_time(columns) {
+        let is_undated = self.input.options.wanted.source.as_ref().is_some_and(|plan| plan.undated);
+        if table.may_miss_a_time(columns) && !is_undated {
             *watched = self.unread.times(columns);
         }
         if *table == Table::NamedSign {
@@ -125,7 +142,7 @@ impl<'a> Splitter<'a> {
         }
         // An unread column may be of any type, and cannot fail the job.
         if self.unread.wants_more() && file.rows(&self.unread.positions(), &mut |row| self.unread.look(row)).is_err() {
-            self.unread = UnreadSample::default();
+            self.unread = FirstCells::default();
         }
         let rows = (self.piece_bytes as u64 / 32).max(1);
         let starts = (0..file.row_count()).step_by(rows as usize);
@@ -150,8 +167,7 @@ impl RunSink for Splitter<'_> {
         self.open = None;
         self.order = OrderSearch::default();
         self.layout.pieces.clear();
-        let bare_ids = header.fit.columns == 0 && self.layout.table.takes_bare_ids(&header.names);
-        let names = if bare_ids { vec!["person_id".to_owned()] } else { header.names.clone() };
+        let (names, bare_ids) = names_of(header, self.layout.table);
         self.locate(&names, header.line)?;
         Ok(bare_ids)
     }
@@ -159,6 +175,8 @@ impl RunSink for Splitter<'_> {
     fn run(&mut self, run: Run) -> Result<(), ReadError> {
         self.order.search(&run);
         self.unread.search(&run);
+        self.numbers.search(&run);
+        self.delimiter = Some(run.dialect.delimiter);
         let Run { text, dialect, first_line, offset } = run;
         let open = self.open.get_or_insert(OpenPiece { first_line, dialect, offset, length: 0, text: Vec::new() });
         open.length += text.len();
@@ -170,4 +188,42 @@ impl RunSink for Splitter<'_> {
         }
         Ok(())
     }
+}
+
+/// The names of a table's columns, and whether its first row is one of data.
+fn names_of(header: &Header, table: Table) -> (Vec<String>, bool) {
+    let bare_ids = header.fit.columns == 0 && table.takes_bare_ids(&header.names);
+    (if bare_ids { vec!["person_id".to_owned()] } else { header.names.clone() }, bare_ids)
+}
+
+/// Takes a header and its line, and stops the reading.
+struct HeaderOnly(Option<(Vec<String>, u64)>);
+
+impl RunSink for HeaderOnly {
+    fn start(&mut self, header: &Header) -> Result<bool, ReadError> {
+        self.0 = Some((names_of(header, Table::Source).0, header.line));
+        Err(ReadError::Faults(Faults::default()))
+    }
+
+    fn run(&mut self, _: Run) -> Result<(), ReadError> {
+        Ok(())
+    }
+}
+
+/// Reads no further than the header. `file` is what messages call the input.
+///
+/// # Errors
+///
+/// The file is no table.
+pub fn source_header(input: &Input, file: &str) -> Result<SourceHeader, ReadError> {
+    let (names, line) = match Container::of(input)? {
+        Container::Parquet => (ParquetFile::open(input)?.header(), 1),
+        container => {
+            let mut sink = HeaderOnly(None);
+            let read = cut(input, container, &|names| Table::Source.fit(names, &input.options), &mut sink);
+            sink.0.map_or_else(|| read.map(|_| (Vec::new(), 1)), Ok)?
+        }
+    };
+    let columns = Table::Source.locate(&names, line, &input.options).map_err(ReadError::Faults)?;
+    Ok(SourceHeader { file: file.to_owned(), time: source::time_of(&columns), columns, options: input.options.clone() })
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::code_sets::CodeSets;
 use super::labels::{Label, Labels};
 use super::layout::Layout;
+use super::source::RowFates;
 use super::table::{MAX_PLACES, TOO_MANY_PLACES, Table};
 use super::unread::UnreadColumn;
 use crate::Faults;
@@ -29,6 +30,7 @@ pub struct PieceSummary {
     /// For each column that the layout watches.
     pub(super) unread: Vec<UnreadColumn>,
     pub(super) codes: CodeSets,
+    pub(super) fates: RowFates,
     pub(super) faults: Faults,
     /// The piece met something that the start of the file did not foretell.
     pub(super) needs_survey: bool,
@@ -69,6 +71,8 @@ pub struct FileSummary {
     pub months: BTreeMap<i32, Months>,
     /// The unread columns that hold times, where those could be meant to leave rows out.
     pub unread_times: Vec<UnreadColumn>,
+    /// Of a source of rules.
+    pub fates: RowFates,
     pub faults: Faults,
     pub pieces: Vec<PieceNumbers>,
 }
@@ -116,6 +120,7 @@ impl<'a> Summing<'a> {
             years: BTreeMap::new(),
             months: BTreeMap::new(),
             unread_times: layout.watched.iter().map(|&at| UnreadColumn::named(&columns.header[at])).collect(),
+            fates: RowFates::default(),
             faults: Faults::default(),
             pieces: Vec::new(),
         };
@@ -138,6 +143,7 @@ impl<'a> Summing<'a> {
         self.births_without_day += piece.births_without_day;
         self.summary.unread_times.iter_mut().zip(&piece.unread).for_each(|(all, part)| all.merge(part));
         self.codes.merge(piece.codes);
+        self.summary.fates.merge(piece.fates);
         self.summary.notes.leave_out(OUTSIDE_WHERE, piece.unwanted);
         for fault in piece.faults.iter() {
             self.summary.faults.push(fault.clone().further_down(first_line));

@@ -3,8 +3,9 @@
 use residex_methods::MAX_SIGNS;
 use serde::{Deserialize, Serialize};
 
+use super::source;
 use super::time::{END, START, Time};
-use crate::columns::{Columns, Schema, swapped};
+use crate::columns::{Columns, Fit, Schema, swapped};
 use crate::{Fault, Faults, Flaw, ReadOptions};
 
 pub const TOO_MANY_SIGNS: Flaw =
@@ -30,6 +31,8 @@ pub enum Table {
     Overrides,
     Truth,
     IdChanges,
+    /// Raw rows, from which rules derive signs.
+    Source,
 }
 
 impl Table {
@@ -58,6 +61,7 @@ impl Table {
             Table::Overrides => (&["person_id", "status"], &[]),
             Table::Truth => (&["person_id"], &["resident", "weight"]),
             Table::IdChanges => (&["old_id", "new_id"], &[]),
+            Table::Source => (&[], &["date", "month", "year", START, END, "birth_date"]),
         };
         Schema { required, optional }
     }
@@ -69,7 +73,7 @@ impl Table {
 
     /// Whether two rows for one id can contradict each other, so that their lines must be kept for the message.
     pub fn has_one_row_each(self) -> bool {
-        !self.holds_signs() && self != Table::Events
+        !self.holds_signs() && !matches!(self, Table::Events | Table::Source)
     }
 
     pub fn holds_signs(self) -> bool {
@@ -80,7 +84,16 @@ impl Table {
     pub(crate) fn takes_bare_ids(self, first_row: &[String]) -> bool {
         let is_id =
             |cell: &str| cell.bytes().filter(u8::is_ascii_digit).count() * 3 > cell.len() && !cell.contains(' ');
-        matches!(self, Table::Signs | Table::NamedSign | Table::Truth) && matches!(first_row, [cell] if is_id(cell))
+        matches!(self, Table::Signs | Table::NamedSign | Table::Truth | Table::Source)
+            && matches!(first_row, [cell] if is_id(cell))
+    }
+
+    /// How well a row would do as the header.
+    pub(super) fn fit(self, header: &[String], options: &ReadOptions) -> Fit {
+        match &options.wanted.source {
+            Some(plan) => source::fit(header, plan, options),
+            None => self.schema().fit(header, options),
+        }
     }
 
     pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
@@ -95,6 +108,8 @@ impl Table {
             Time::keep_only(&mut columns, &kept);
         } else if self == Table::Previous && ["score", "status"].iter().any(|name| columns.position(name).is_some()) {
             columns.release("resident");
+        } else if let Some(plan) = &options.wanted.source {
+            source::give_roles(&mut columns, plan, options).map_err(|fault| fault.at(line))?;
         }
         for name in &options.wanted.attributes {
             columns.find_attribute(name, options).map_err(|fault| fault.at(line))?;
@@ -135,7 +150,7 @@ impl Table {
     pub(super) fn may_miss_a_time(self, columns: &Columns) -> bool {
         let has = |name: &&str| columns.position(name).is_some();
         match self {
-            Table::Signs | Table::NamedSign => !["date", "year", "month", "start"].iter().any(has),
+            Table::Signs | Table::NamedSign | Table::Source => !["date", "year", "month", "start"].iter().any(has),
             Table::Persons | Table::Overrides => true,
             _ => false,
         }

@@ -32,11 +32,15 @@ impl Time {
         }
     }
 
+    /// Whether the user has named one of its columns.
+    pub(super) fn is_named(self, columns: &Columns) -> bool {
+        columns.notes.renamed.iter().any(|renamed| self.columns().contains(&renamed.as_str()))
+    }
+
     /// The first of `kinds` whose column the user has named, or else the first that the table has.
     pub(super) fn choose(columns: &Columns, kinds: [Time; 4]) -> Option<Time> {
         let has = |name: &&str| columns.position(name).is_some();
-        let is_named = |name: &&str| columns.notes.renamed.iter().any(|renamed| renamed == name);
-        let named = kinds.into_iter().find(|kind| has(&kind.columns()[0]) && kind.columns().iter().any(is_named));
+        let named = kinds.into_iter().find(|kind| has(&kind.columns()[0]) && kind.is_named(columns));
         named.or_else(|| kinds.into_iter().find(|kind| kind.columns().iter().all(has)))
     }
 

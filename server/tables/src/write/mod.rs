@@ -1,12 +1,16 @@
 //! Result tables.
 
 mod persons;
+mod signs;
+mod target;
 mod workbook;
 
 use std::borrow::Cow;
 
-pub use persons::{LabelValues, PersonsFormat, PersonsRow, PersonsWriter};
+pub use persons::{LabelValues, PersonsRow, PersonsWriter};
 use residex_methods::{Score, Sex, Weight};
+pub use signs::{SignsOf, SignsWriter};
+pub use target::PersonsFormat;
 pub use workbook::{Workbook, WorkbookError};
 
 use crate::cell::needs_guard;

@@ -1,20 +1,16 @@
 //! The person-level result, which is also a valid `previous`.
 
 use std::io::{self, Write};
-use std::sync::Arc;
 
-use parquet::basic::Compression;
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int32Type};
+use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int32Type};
 use parquet::errors::ParquetError;
-use parquet::file::properties::WriterProperties;
-use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
-use parquet::schema::parser::parse_message_type;
+use parquet::file::writer::SerializedRowGroupWriter;
 use residex_methods::flows::Flows;
 use residex_methods::{Facts, Person};
-use serde::{Deserialize, Serialize};
 
-use super::{guarded, push_text};
-use crate::{PersonId, cell};
+use super::push_text;
+use super::target::{PersonsFormat, Target, column, io_error, text};
+use crate::PersonId;
 
 const FIELDS: &str = "
     required binary person_id (STRING);
@@ -26,12 +22,6 @@ const FIELDS: &str = "
     required binary status (STRING);
     required int32 year;
     optional binary flow (STRING);";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum PersonsFormat {
-    Csv,
-    Parquet,
-}
 
 pub struct PersonsRow<'a> {
     pub id: PersonId<'a>,
@@ -47,40 +37,17 @@ pub struct PersonsWriter<W: Write + Send> {
     target: Target<W>,
 }
 
-enum Target<W: Write + Send> {
-    Csv(W),
-    Parquet(Box<SerializedFileWriter<W>>),
-}
-
-fn io_error(error: ParquetError) -> io::Error {
-    match error {
-        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |error| *error),
-        other => io::Error::other(other),
-    }
-}
-
 impl<W: Write + Send> PersonsWriter<W> {
     /// `further` names the columns of labels that follow the usual ones.
-    pub fn new(format: PersonsFormat, year: i32, further: &[&str], mut out: W) -> io::Result<Self> {
-        let target = match format {
-            PersonsFormat::Csv => {
-                let further: String = further.iter().map(|name| format!(",{name}")).collect();
-                writeln!(out, "person_id,sex,birth_date,registered,place,score,status,year,flow{further}")?;
-                Target::Csv(out)
-            }
-            PersonsFormat::Parquet => {
-                let properties = WriterProperties::builder()
-                    .set_compression(Compression::SNAPPY)
-                    .set_column_dictionary_enabled("person_id".into(), false);
-                let further: String = further.iter().map(|name| format!("optional binary {name} (STRING);")).collect();
-                let schema = format!("message persons {{ {FIELDS} {further} }}");
-                let schema = Arc::new(parse_message_type(&schema).map_err(io_error)?);
-                Target::Parquet(Box::new(
-                    SerializedFileWriter::new(out, schema, properties.build().into()).map_err(io_error)?,
-                ))
-            }
-        };
-        Ok(PersonsWriter { year, target })
+    pub fn new(format: PersonsFormat, year: i32, further: &[&str], out: W) -> io::Result<Self> {
+        let [header, fields] =
+            [|name: &&str| format!(",{name}"), |name: &&str| format!("optional binary {name} (STRING);")]
+                .map(|write| further.iter().map(write).collect::<String>());
+        let header = format!("person_id,sex,birth_date,registered,place,score,status,year,flow{header}");
+        Ok(PersonsWriter {
+            year,
+            target: Target::new(format, &header, &format!("message persons {{ {FIELDS} {fields} }}"), out)?,
+        })
     }
 
     /// Writes some persons: in Parquet, as one row group.
@@ -95,10 +62,7 @@ impl<W: Write + Send> PersonsWriter<W> {
     }
 
     pub fn finish(self) -> io::Result<W> {
-        match self.target {
-            Target::Csv(out) => Ok(out),
-            Target::Parquet(file) => file.into_inner().map_err(io_error),
-        }
+        self.target.finish()
     }
 }
 
@@ -134,19 +98,6 @@ fn row_group<W: Write + Send>(
     further: &[LabelValues],
     year: i32,
 ) -> Result<(), ParquetError> {
-    fn column<T: DataType, W: Write + Send>(
-        group: &mut SerializedRowGroupWriter<W>,
-        values: impl Iterator<Item = T::T>,
-        levels: Option<&[i16]>,
-    ) -> Result<(), ParquetError> {
-        let mut column = group.next_column()?.ok_or_else(|| ParquetError::General("too many columns".into()))?;
-        column.typed::<T>().write_batch(&values.collect::<Vec<_>>(), levels, None)?;
-        column.close()
-    }
-    // Parquet runs no formulas, so only text that reading would take for guarded needs a guard.
-    let text = |text: &[u8]| {
-        ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() })
-    };
     let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
     let births = Vec::from_iter(rows.iter().map(|row| row.person.birth.or_mid_month().days_since_1970()));
     let optional = |group: &mut SerializedRowGroupWriter<W>, labels: &LabelValues| {

@@ -1,18 +1,19 @@
-//! Fits the logistic classifier's model. Each step of Newton's method is a stage.
+//! Fits the logistic classifier's model.
 
+mod by_source;
 mod choice;
 mod report;
+mod search;
 mod stages;
-
-use std::ops::ControlFlow;
 
 use choice::Choice;
 use residex_engine::{Driver, Runner, Stop};
 use residex_frame::Frame;
+use residex_frame::derivation::Derivation;
 use residex_frame::link::{Attribute, TruthCounts, TruthJoin};
 use residex_frame::persons::ShardedPersons;
 use residex_frame::source::File;
-use residex_methods::logit::fit::{self, Estimate, Search, Sums, Unfittable};
+use residex_methods::logit::fit::{self, Estimate, Unfittable};
 use residex_methods::logit::{Design, Model, Variable};
 use residex_proto::v1;
 use residex_tables::file::Input;
@@ -22,7 +23,7 @@ use residex_tables::row;
 use residex_tables::write::{ResultTable, Value};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use stages::{Profile, Sample, Step};
+use stages::{Profile, Sample};
 
 use crate::attributes;
 use crate::inputs::{optional_file, required_file};
@@ -40,6 +41,7 @@ pub struct Fit {
     truth: File,
     choice: Choice,
     attributes: attributes::Request,
+    by_source: bool,
 }
 
 /// All that the steps of a fit start from.
@@ -49,13 +51,15 @@ struct Problem {
     outcomes: [u64; 2],
     variables: Vec<Variable>,
     design: Design,
+    /// With `--by-source`: each source, and the variables up to it.
+    sources: Vec<(String, Vec<bool>)>,
     ledger: Ledger,
 }
 
 impl Kind for Fit {
     type Message = v1::Fit;
     const STAGES: &'static [Runner] = stages::STAGES;
-    const BUILDS_ON: &'static [(&'static str, &'static str)] = &[];
+    const BUILDS_ON: &'static [(&'static str, &'static str)] = &[("signs", Derivation::NAME)];
     const MAKES: &'static [&'static str] = &[Model::NAME];
 
     fn person_level_option(_: &v1::Fit) -> Option<&'static str> {
@@ -63,38 +67,50 @@ impl Kind for Fit {
     }
 
     fn parse(job: &v1::Fit, shards: u32) -> Result<Fit, Invalid> {
-        let v1::Fit { year, persons, signs, truth, events, places, variables, exclude, attributes } = job;
+        let v1::Fit { year, persons, signs, truth, events, places, variables, exclude, attributes, by_source } = job;
         let year = request::year("year", *year)?;
         let mut tables = vec![delivery(required_file("persons", persons)?, Table::Persons)];
-        tables.extend(register::parse_signs(signs)?);
+        let (signs, derived) = register::parse_signs(signs)?;
+        tables.extend(signs);
         let truth = required_file("truth", truth)?;
         tables.extend(optional_file("events", events)?.map(|file| delivery(file, Table::Events)));
-        let deliveries =
-            Deliveries { year, shards, tables, places: optional_file("places", places)?, ..Deliveries::default() };
+        let deliveries = Deliveries {
+            year,
+            shards,
+            tables,
+            derived,
+            places: optional_file("places", places)?,
+            ..Deliveries::default()
+        };
         Ok(Fit {
             deliveries,
             truth,
+            by_source: *by_source,
             attributes: attributes::Request::parse(attributes, &[], None)?,
             choice: Choice::parse(variables, exclude, attributes)?,
         })
     }
 
     fn run<'a>(&self, driver: &Driver<'a>) -> Result<Publication<'a>, Stop> {
-        let Problem { sample, outcomes, variables, design, ledger } =
+        let Problem { sample, outcomes, variables, design, sources, ledger } =
             driver.checkpoint("problem", || self.problem(driver))?;
-        let refused = |cause: Unfittable| Stop::Refused(explain(&cause, &variables, outcomes));
-        let start = Search::start(variables.len(), outcomes).map_err(refused)?;
-        let fitted = driver.repeat("search", start, |search| -> Result<ControlFlow<fit::Fit, Search>, Stop> {
-            let step = Step { sample: sample.clone(), design: design.clone(), coefficients: search.point.clone() };
-            let sums = driver.fold(&step, Sums::new(variables.len()), |sums, part| sums.merge(&part))?;
-            search.advance(&sums).map_err(refused)
-        })?;
+        let refused = |model: &[bool], cause: Unfittable| {
+            let own = variables.iter().zip(model).filter(|(_, has)| **has).map(|(variable, _)| variable.clone());
+            Stop::Refused(explain(&cause, &Vec::from_iter(own), outcomes))
+        };
+        let mut models = Vec::from_iter(sources.iter().map(|(_, model)| model.clone()));
+        models.extend(sources.is_empty().then(|| vec![true; variables.len()]));
+        let fits = search::fit_all(driver, (&sample, &design), outcomes, &models, refused)?;
+        let fitted = fits.last().ok_or_else(|| Stop::Defect("no model was fitted".into()))?;
 
         let names: Vec<String> = variables.iter().map(Variable::to_string).collect();
         let parameters = json!({"year": sample.year, "shards": sample.shards.count(), "variables": names});
         let mut out = Publication::new(driver.attempt, ledger, parameters);
-        publish(&mut out, &variables, &fitted)?;
-        report::fit(&mut out.report, sample.year, &variables, &fitted);
+        publish(&mut out, &variables, fitted)?;
+        report::fit(&mut out.report, sample.year, &variables, fitted);
+        if self.by_source {
+            by_source::publish(&mut out, &sources, &fits)?;
+        }
         Ok(out)
     }
 }
@@ -133,7 +149,9 @@ impl Fit {
 
         let variables = self.choice.expand(&register, &profile)?;
         let design = Vocabulary::of(&register).design(&variables);
-        Ok(Problem { sample, outcomes: profile.outcomes, variables, design, ledger })
+        let sources =
+            if self.by_source { by_source::nested(&variables, &register.signs_by_source)? } else { Vec::new() };
+        Ok(Problem { sample, outcomes: profile.outcomes, variables, design, sources, ledger })
     }
 }
 

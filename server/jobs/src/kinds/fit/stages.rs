@@ -91,34 +91,39 @@ impl Stage for Sample {
     }
 }
 
-/// Sums the likelihood and its derivatives at one point.
+/// Sums the likelihood and its derivatives, for each of some models at one point.
 #[derive(Serialize, Deserialize)]
 pub struct Step {
     pub sample: ShardedPersons,
+    /// Of all variables.
     pub design: Design,
-    pub coefficients: Vec<f64>,
+    /// For each model: its number for each variable that it has, and its coefficients.
+    pub points: Vec<(Vec<Option<usize>>, Vec<f64>)>,
 }
 
 impl Stage for Step {
     const NAME: &'static str = "fit";
-    type Output = Sums;
+    type Output = Vec<Sums>;
 
     fn parts(&self) -> usize {
         self.sample.shards.count()
     }
 
-    fn run(&self, shard: usize, attempt: &Attempt) -> Result<Sums, Stop> {
-        let mut summer = Summer::new(&self.coefficients);
+    fn run(&self, shard: usize, attempt: &Attempt) -> Result<Vec<Sums>, Stop> {
+        let mut summers = Vec::from_iter(self.points.iter().map(|(_, coefficients)| Summer::new(coefficients)));
         let mut holding = Vec::new();
         self.sample.for_each_block(shard, attempt, &model::feature_columns(&self.design), |block| {
             let features = model::features(&block, &self.design);
             for (row, person) in block.persons.iter().enumerate() {
+                holding.clear();
                 self.design.for_each(person, &features, row, self.sample.year, |variable| holding.push(variable));
                 holding.sort_unstable();
-                summer.add(person.is_resident(), holding.drain(..));
+                for (summer, (numbers, _)) in summers.iter_mut().zip(&self.points) {
+                    summer.add(person.is_resident(), holding.iter().filter_map(|&variable| numbers[variable]));
+                }
             }
             Ok(())
         })?;
-        Ok(summer.finish())
+        Ok(summers.into_iter().map(Summer::finish).collect())
     }
 }

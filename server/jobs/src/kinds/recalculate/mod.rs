@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 
 use residex_engine::{Driver, Runner, Stop};
 use residex_frame::columns::ADDRESS_TEXT;
+use residex_frame::derivation::Derivation;
 use residex_frame::link::{HouseholdNeeds, LinkedRegister, OfParents};
 use residex_frame::persons::{Settled, ShardedPersons};
 use residex_methods::checks::SMALLEST_CHECKED;
@@ -79,7 +80,8 @@ pub struct Recalculate {
 impl Kind for Recalculate {
     type Message = v1::Recalculate;
     const STAGES: &'static [Runner] = STAGES;
-    const BUILDS_ON: &'static [(&'static str, &'static str)] = &[("previous", Run::NAME), ("model", Model::NAME)];
+    const BUILDS_ON: &'static [(&'static str, &'static str)] =
+        &[("previous", Run::NAME), ("signs", Derivation::NAME), ("model", Model::NAME)];
     const MAKES: &'static [&'static str] = &[Run::NAME];
 
     fn person_level_option(message: &v1::Recalculate) -> Option<&'static str> {
@@ -94,7 +96,8 @@ impl Kind for Recalculate {
             FileOrJob::File(file) => tables.push(delivery(*file, Table::Previous)),
             FileOrJob::Job(id) => previous_job = Some(id),
         }
-        tables.extend(register::parse_signs(&job.signs)?);
+        let (signs, derived) = register::parse_signs(&job.signs)?;
+        tables.extend(signs);
         for (role, file, table) in [
             ("events", &job.events, Table::Events),
             ("overrides", &job.overrides, Table::Overrides),
@@ -109,7 +112,7 @@ impl Kind for Recalculate {
         let needs = HouseholdNeeds { family_rule, mothers_of_newborns, address_texts: addresses.wants_list };
         let national = addresses.national.as_ref().map(|(attribute, _)| attribute);
         Ok(Recalculate {
-            deliveries: Deliveries { year, shards, tables, places, needs, ..Deliveries::default() },
+            deliveries: Deliveries { year, shards, tables, derived, places, needs, ..Deliveries::default() },
             attributes: attributes::Request::parse(&job.attributes, &job.impute_by, national)?,
             addresses,
             previous_job,

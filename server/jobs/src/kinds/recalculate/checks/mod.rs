@@ -38,7 +38,7 @@ pub fn delivery(
             unused_rows: of_signs().map(|account| account.rows.skipped() + account.rows.unlinked).sum(),
             files: of_signs().map(|account| account.origin.lifeline()).collect(),
             shown: register.shown(),
-            months: months.collect(),
+            months: months.chain(register.derived.months.clone()).collect(),
             last_year: last_year.map(|run| (run.shown.clone(), repetition)),
         },
         silent_ids,

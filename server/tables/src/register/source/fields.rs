@@ -1,0 +1,204 @@
+//! Reads one column of a source in the way that its rules use it, batch after batch.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+use residex_methods::Date;
+use residex_methods::derive::{Decimal, Field, Ratio, ReadAs, Texts, Truth, Vector};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::TextDoubt;
+use crate::Flaw;
+use crate::cell::{self, DateFormat, Numbers};
+use crate::file::{Batch, Cell};
+use crate::register::memo::Memo;
+use crate::register::parsers::{Careful, Findings, Heading, quick_date, watch_order};
+
+/// So many distinct texts are kept from batch to batch. Conditions are tested once a batch on each.
+const KEPT_TEXTS: usize = 512;
+
+/// How a file writes its values.
+#[derive(Clone, Copy)]
+pub(super) struct Notation {
+    pub numbers: Numbers,
+    pub dates: Option<DateFormat>,
+    /// The year at whose end ages are taken.
+    pub year: i32,
+}
+
+pub(super) struct FieldReader<'a> {
+    field: &'a Field,
+    heading: Heading<'a>,
+    notation: Notation,
+    /// Another field reads the column as something other than text, so `NA` in it is no label.
+    has_typed_cells: bool,
+    /// The batch's values, unless they are texts. A date is its number of days.
+    pub decimals: Vec<Decimal>,
+    memo: Memo,
+    known: HashMap<Vec<u8>, u32>,
+    pub doubts: BTreeSet<TextDoubt>,
+}
+
+fn whole(number: i32) -> Decimal {
+    Decimal::whole(number.into()).unwrap_or(Decimal::NULL)
+}
+
+/// `10.50` and `10.5` are one value, but `010` is a code of its own.
+fn in_one_spelling(text: &str) -> Option<String> {
+    let is_code = text.len() > 1 && text.starts_with('0') && !text.starts_with("0.");
+    Decimal::parse(text.as_bytes(), b'.').filter(|_| text.contains('.') && !is_code).map(|number| number.to_string())
+}
+
+impl<'a> FieldReader<'a> {
+    pub fn new(field: &'a Field, heading: Heading<'a>, notation: Notation, has_typed_cells: bool) -> FieldReader<'a> {
+        let (decimals, known, doubts) = Default::default();
+        FieldReader { field, heading, notation, has_typed_cells, decimals, memo: Memo::new(), known, doubts }
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.field.read_as, ReadAs::Text | ReadAs::NumberOrText)
+    }
+
+    /// Reads a batch, and fills `input` if some `where` needs that.
+    pub fn read(&mut self, batch: &Batch, findings: &mut Findings, input: &mut Vector) {
+        if self.is_text() {
+            return self.read_texts(batch, findings, input);
+        }
+        self.read_decimals(batch, findings);
+        let truth = |number: &Decimal| Truth::from((!number.is_null()).then(|| *number == whole(1)));
+        match (self.field.read_as, input) {
+            _ if !self.field.in_where => {}
+            (ReadAs::Truth, input) => *input = Vector::Truths(self.decimals.iter().map(truth).collect()),
+            (_, Vector::Numbers(numbers)) => {
+                numbers.clear();
+                numbers.extend(self.decimals.iter().map(|&number| Ratio::from(number)));
+            }
+            (_, input) => *input = Vector::Numbers(self.decimals.iter().map(|&number| number.into()).collect()),
+        }
+    }
+
+    fn read_decimals(&mut self, batch: &Batch, findings: &mut Findings) {
+        let FieldReader { field, heading, notation, decimals, .. } = self;
+        let (read_as, mark) = (field.read_as, notation.numbers.mark_byte());
+        decimals.clear();
+        batch.columns[heading.at].for_each(
+            batch.lines.len(),
+            #[inline(always)]
+            |row, cell| {
+                let quick = match (read_as, cell) {
+                    (ReadAs::Number | ReadAs::NumberOrDate, Cell::Text(raw)) => Decimal::parse(raw.bytes(), mark),
+                    (ReadAs::Number | ReadAs::NumberOrDate, Cell::Whole(number)) => Decimal::whole(number),
+                    (ReadAs::Date, _) => quick_date(cell).map(|date| whole(date.days_since_1970())),
+                    (_, Cell::Null) => Some(Decimal::NULL),
+                    _ => None,
+                };
+                let careful = || findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell));
+                decimals.push(quick.or_else(careful).unwrap_or(Decimal::NULL));
+            },
+        );
+    }
+
+    fn read_texts(&mut self, batch: &Batch, findings: &mut Findings, input: &mut Vector) {
+        if !self.field.in_where {
+            return;
+        }
+        if !matches!(input, Vector::Texts(_)) {
+            *input = Vector::Texts(Texts::default());
+        }
+        let Vector::Texts(Texts { values, codes }) = input else { return };
+        values.truncate(self.known.len());
+        codes.clear();
+        let mut scratch = Vec::new();
+        batch.columns[self.heading.at].for_each(
+            batch.lines.len(),
+            #[inline(always)]
+            |row, cell| {
+                let raw = if let Cell::Text(raw) = cell { Some(raw) } else { None };
+                let code = raw.and_then(|raw| self.memo.get(raw)).unwrap_or_else(|| {
+                    let written = cell.text(&mut scratch);
+                    let code = self.known.get(written).copied().unwrap_or_else(|| {
+                        values.push(self.text(batch, row, findings));
+                        if self.known.len() < KEPT_TEXTS {
+                            self.known.insert(written.to_vec(), values.len() as u32 - 1);
+                        }
+                        values.len() as u32 - 1
+                    });
+                    raw.into_iter()
+                        .filter(|_| (code as usize) < KEPT_TEXTS)
+                        .for_each(|raw| self.memo.remember(raw, code));
+                    code
+                });
+                codes.push(code);
+            },
+        );
+    }
+
+    /// One cell of a field of text.
+    #[inline(never)]
+    pub fn text(&mut self, batch: &Batch, row: usize, findings: &mut Findings) -> Option<String> {
+        let sought = &self.field.sought;
+        let is_sought = |text: &str| sought.iter().any(|other| other == text);
+        let read = |cell: Careful| {
+            let (label, code) = (cell::label(cell.written), cell::code(cell.written));
+            if !label.is_empty() && is_sought(&label) {
+                return Ok(Some(label.into()));
+            } else if cell.text.is_empty() && (self.has_typed_cells || cell::attribute(cell.written).is_none()) {
+                return Ok(None);
+            } else if is_sought(&code) {
+                return Ok(Some(code.into()));
+            }
+            let worn = (!sought.is_empty()).then(|| cell::worn(&code));
+            let near = sought.iter().find(|other| Some(cell::worn(other)) == worn);
+            self.doubts.extend(near.cloned().map(TextDoubt::NearMiss));
+            self.doubts.extend(["NA", "None"].contains(&&*label).then(|| TextDoubt::NoValue(label.to_string())));
+            let number = (self.field.read_as == ReadAs::NumberOrText).then(|| in_one_spelling(&label)).flatten();
+            Ok(Some(number.unwrap_or_else(|| label.into())))
+        };
+        findings.read(self.heading, batch, row, read).flatten()
+    }
+
+    /// Equal values have equal keys, and an empty cell has 0.
+    #[inline]
+    pub fn key(&mut self, batch: &Batch, row: usize, findings: &mut Findings) -> u64 {
+        if !self.is_text() {
+            let number = self.decimals[row];
+            return if number.is_null() { 0 } else { bytemuck::cast::<_, u64>(number) << 1 | 1 };
+        }
+        match batch.columns[self.heading.at].get(row) {
+            // No mark for "no value" ends in a digit.
+            Cell::Text(raw)
+                if raw.bytes().last().is_some_and(u8::is_ascii_digit)
+                    && raw.bytes().iter().all(u8::is_ascii_alphanumeric) =>
+            {
+                xxh3_64(raw.bytes()).max(1)
+            }
+            _ => self.text(batch, row, findings).map_or(0, |text| xxh3_64(text.as_bytes()).max(1)),
+        }
+    }
+}
+
+impl Notation {
+    fn decimal(self, read_as: ReadAs, mut cell: Careful) -> Result<Decimal, Flaw> {
+        const NO_NUMBER: Flaw = Flaw::new(
+            "not a number, which a rule takes this column for",
+            "correct the cell, or put the rule's value in single quotes to compare text",
+        );
+        let number = |text| match self.numbers.read_exactly(&String::from_utf8_lossy(text)) {
+            Err(flaw) if flaw == cell::NOT_A_NUMBER => Err(NO_NUMBER),
+            read => read,
+        };
+        let date = |text| cell::day_or_month(text, self.dates).map(|date: Date| whole(date.days_since_1970()));
+        if matches!(read_as, ReadAs::Date | ReadAs::Age | ReadAs::NumberOrDate) {
+            watch_order(&mut cell, self.dates);
+        }
+        match read_as {
+            _ if cell.text.is_empty() => Ok(Decimal::NULL),
+            ReadAs::Date | ReadAs::Age if cell::is_blank_date(cell.text) => Ok(Decimal::NULL),
+            ReadAs::Truth => cell::yes_or_no(cell.text).map(|holds| whole(holds.into())),
+            ReadAs::Date => date(cell.text),
+            ReadAs::Age => cell::birth_date(cell.text, self.dates).map(|birth| whole(self.year - birth.year())),
+            ReadAs::NumberOrDate => number(cell.text).or_else(|flaw| date(cell.text).or(Err(flaw))),
+            ReadAs::Number | ReadAs::Text | ReadAs::NumberOrText => number(cell.text),
+        }
+    }
+}
