@@ -7,11 +7,14 @@ use residex_tests::{Cluster, Outcome, Table, data};
 use crate::assert_close;
 
 /// What each case that is refused or warned of must say, and any option with which it then reads.
-const MESSAGES: [(&str, &str, &str); 6] = [
+const MESSAGES: [(&str, &str, &str); 9] = [
     ("mean-population-by-birth-year", "by year of birth", ""),
     ("odd-age-bounds", "none that starts at 2; give single years, or the groups 0, 1-4, 5-9", ""),
     ("population-by-quarter", "the same persons on several dates", "--where population:quarter=Q1"),
+    ("sex-initial-m-is-female", "so no row would be female", "--map sex:M=female"),
+    ("signs-by-tax-year", "the column `tax_year` is not read, so 20 rows", "--column signs:year=tax_year"),
     ("stata-spss-sas", "the file is a Stata data set; save it as CSV", ""),
+    ("stray-quotes-swallow-rows", "those look like rows of their own", ""),
     ("wonder-not-applicable", "column population: the count at age 85 is missing, and written as `Not Applicable`", ""),
     ("xlsx-formulas-without-values", "column work: the cell holds a formula that was never calculated", ""),
 ];
@@ -59,7 +62,7 @@ fn assert_like_twin(cluster: &Cluster, name: &str) {
 fn every_case_has_its_outcome() {
     let cluster = Cluster::embedded();
     let cases: Vec<_> = data("published").read_dir().unwrap().map(|case| case.unwrap().path()).collect();
-    assert_eq!(cases.len(), 39);
+    assert_eq!(cases.len(), 46);
     for case in cases {
         let name = case.file_name().unwrap().to_str().unwrap();
         println!("{name}");
@@ -76,6 +79,12 @@ fn every_case_has_its_outcome() {
                 if remedy.is_empty() {
                     continue;
                 }
+                run(&cluster, &case, "command", remedy, "out").succeeded();
+            }
+            (named, Some((_, warning, remedy))) if named.starts_with("same or named") => {
+                let said = outcome.succeeded().stdout;
+                assert!(said.contains(warning) && said.contains(remedy), "{name}: {said}");
+                run(&cluster, &case, "command", "--strict", "out").failed(1, &[warning]);
                 run(&cluster, &case, "command", remedy, "out").succeeded();
             }
             ("same" | "same or refused", None) => drop(outcome.succeeded()),

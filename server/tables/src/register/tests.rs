@@ -63,17 +63,17 @@ proptest! {
 
     #[test]
     fn pieces_of_any_size_give_the_rows_that_were_written(
-        ids in prop::collection::vec(("x[aõ€😀,;\"\n ]{0,9}y", "x[aõ€😀,;\"\n ]{0,9}y", any::<bool>()), 2..40),
+        ids in prop::collection::vec(("x[aõ€😀,;\" ]{0,9}y", "x[aõ€😀,;\" ]{0,9}y", "x[aõ€😀,;\"\n ]{0,9}y", any::<bool>()), 2..40),
         piece_bytes in 1..80_usize,
         crlf in any::<bool>(),
         form in 0..3,
     ) {
-        let mut text = "Title\nold_id;new_id\n".to_owned();
+        let mut text = "Title\nold_id;note;new_id\n".to_owned();
         let mut expected = Vec::new();
-        for (old, new, always_quoted) in &ids {
+        for (old, new, note, always_quoted) in &ids {
             let cell = |id: &str| if *always_quoted || id.contains([';', '\n']) { format!("\"{}\"", id.replace('"', "\"\"")) } else { id.to_owned() };
             expected.push(format!("{old} {} {new}", text.matches('\n').count() + 1));
-            text += &format!("{};{}{}", cell(old), cell(new), if crlf { "\r\n" } else { "\n" });
+            text += &format!("{};{};{}{}", cell(old), cell(note), cell(new), if crlf { "\r\n" } else { "\n" });
         }
         let bytes = match form {
             0 => text.into_bytes(),
@@ -137,9 +137,31 @@ fn a_code_page_or_a_quoted_line_end_past_the_sample_leads_to_a_survey() {
     let row = |place: &str| vec![format!("2 20002 0 2000-01-01 {place}")];
     assert_eq!(persons(b"2,F,2000-01-01,y\n", 9999), (row("y"), false));
     assert_eq!(persons(b"2,F,2000-01-01,J\xf5geva\n", 9999), (row("Jõgeva"), true));
-    // Each line of this cell would pass for a row.
-    let cell = "3,M,2000-01-01,x\n".repeat(999) + "z";
+    // Each line of this cell has as many commas as a row.
+    let cell = "Farm,Village,Parish,County\n".repeat(999) + "z";
     assert_eq!(persons(format!("2,F,2000-01-01,\"{cell}\"\n").as_bytes(), 9999), (row(&cell), true));
+}
+
+#[test]
+fn a_quoted_cell_may_have_several_lines_unless_they_are_rows() {
+    let faults = |rows: &str| {
+        parse(format!("person_id,sign,remark\n1000,work,\n{rows}\n").as_bytes(), Table::Signs, 1 << 20)
+            .summary
+            .faults
+            .to_string()
+    };
+    for ordinary in
+        ["1001,work,\"Street 1, Flat 2\nTown, County, Country, Earth\"", "1001,work,\"called\n2015-01-02,no,answer\""]
+    {
+        assert_eq!(faults(ordinary), "", "{ordinary}");
+    }
+    for swallowing in [
+        "1001,work,\"a\n1002,work,b\"",
+        "1001,\"work,a\n1002,work,b\n1003,work,c\"",
+        "\"1001,work,a\n1002,work,b\n1003\",work,c",
+    ] {
+        assert!(faults(swallowing).starts_with("line 3"), "{swallowing}: {}", faults(swallowing));
+    }
 }
 
 #[test]
