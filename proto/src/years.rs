@@ -102,7 +102,9 @@ impl JobSpec {
         references.jobs.into_iter().for_each(|(_, job)| text(job));
         for (_, file) in references.files {
             text(&mut file.name);
-            if let Some(input_file::Source::InboxPath(path)) = &mut file.source {
+            if let Some(input_file::Source::InboxPath(path) | input_file::Source::DatabaseTable(path)) =
+                &mut file.source
+            {
                 text(path);
             }
         }

@@ -9,6 +9,8 @@ use clap::Args;
 use residex_queue::backend::{Redis, RedisAccess};
 use residex_tables::Limits;
 
+use crate::database::DatabaseFlag;
+
 fn seconds(text: &str) -> Result<Duration, String> {
     let seconds = text.parse::<f64>().ok().filter(|seconds| (0.1..=86_400.0).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds from 0.1 to 86400".into())
@@ -85,6 +87,16 @@ pub struct Api {
     /// A folder or s3:// prefix whose files jobs can name as inbox:PATH
     #[arg(long, env = "RESIDEX_INBOX", value_name = "DIR|URL", hide_env_values = true)]
     pub inbox: Option<String>,
+
+    /// A PostgreSQL database whose tables jobs can name as db:NAME/TABLE. Prefer to give its password as
+    /// RESIDEX_DATABASE_PASSWORD_NAME, which other users cannot see
+    // It takes every word that follows, since clap would quote a stray URL in its error.
+    #[arg(long, env = "RESIDEX_DATABASE", value_name = "NAME=URL", num_args = 1.., hide_env_values = true)]
+    pub database: Vec<DatabaseFlag>,
+
+    /// How long a database may send nothing before a copy is given up
+    #[arg(long, env = "RESIDEX_DATABASE_TIMEOUT", value_name = "TIME", default_value = "5m", value_parser = span)]
+    pub database_timeout: Duration,
 
     /// Delete jobs this long after they end, such as 90d, unless they are named or needed [default: keep them]
     #[arg(long, env = "RESIDEX_RETENTION", value_name = "TIME", value_parser = span)]

@@ -6,6 +6,7 @@ mod archive;
 mod compute;
 mod config;
 mod console;
+mod database;
 mod demo;
 mod health;
 mod inbox;

@@ -65,6 +65,8 @@ class Inputs:
     def prepare(self, table: str, label: str, source: Any, sign: str) -> InputFile:
         if isinstance(source, str) and source.startswith("inbox:"):
             return InputFile(inbox_path=source.removeprefix("inbox:"), name=source)
+        if isinstance(source, str) and source.startswith("db:"):
+            return InputFile(database_table=source.removeprefix("db:"), name=source)
         if frames.is_frame(source) or (sign and frames.is_ids(source)):
             frame = frames.as_signs(source, sign) if table == "signs" else frames.as_table(source, counts=table)
             upload = Upload(f"{label} (data frame)", frames.as_parquet(frame))
@@ -78,7 +80,7 @@ class Inputs:
     @staticmethod
     def local_file(table: str, path: Path) -> Upload:
         if re.search(r"\{year([+-]\d+)?\}", str(path)):
-            raise ValueError(f"{table} differs by year, so in a schedule it must be an inbox: path")
+            raise ValueError(f"{table} differs by year, so in a schedule it must be an inbox: path or a db: table")
         if not path.exists():
             hints = {"weights": "; the kinds are log-ratio, ratio and simple"}
             hints |= dict.fromkeys(TAKE_JOBS, f"; if it is a job's name, write 'name:{path.name}'")

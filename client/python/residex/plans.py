@@ -74,7 +74,8 @@ class PlanBuilder:
 
     def add_year(self, year: int | None, baseline: Any = None) -> None:
         # The baseline is not part of the plan, so its path is not relative to it.
-        if isinstance(baseline, str | os.PathLike) and not is_job(baseline) and not str(baseline).startswith("inbox:"):
+        is_path = isinstance(baseline, str | os.PathLike) and not is_job(baseline)
+        if is_path and not str(baseline).startswith(("inbox:", "db:")):
             baseline = Path(baseline).expanduser().absolute()
         for name, keys in sorted(self.tables.items()):
             try:

@@ -16,6 +16,8 @@ from .progress import Listener
 
 # The settings that it may take from the environment. The others could send it to shared services.
 INHERITED = {"RESIDEX_INBOX", "RESIDEX_PROTECT_SECRET", "RESIDEX_WORKERS", "RESIDEX_LOG", "RESIDEX_MAX_UNPACKED_BYTES"}
+# So may all that start with this: the databases, their passwords and their timeout.
+OF_DATABASES = "RESIDEX_DATABASE"
 
 
 def find_program() -> str:
@@ -33,7 +35,7 @@ def local(data: FilePath | None = None, *, program: FilePath | None = None, prog
     Its jobs are kept in the folder `data`. Without one, they are removed when it stops.
     """
     inherited = {
-        name: text for name, text in os.environ.items() if name in INHERITED or not name.startswith("RESIDEX_")
+        name: text for name, text in os.environ.items() if name in INHERITED or name.startswith(OF_DATABASES) or not name.startswith("RESIDEX_")
     }
     token = secrets.token_hex(32)
     with ExitStack() as stack:

@@ -13,7 +13,11 @@ use super::Problem;
 
 /// A file that is yet to be uploaded has no source, and its path for a name.
 pub fn file(argument: &str) -> InputFile {
-    let source = argument.strip_prefix("inbox:").map(|path| input_file::Source::InboxPath(path.into()));
+    let source = match argument.split_once(':') {
+        Some(("inbox", path)) => Some(input_file::Source::InboxPath(path.into())),
+        Some(("db", table)) => Some(input_file::Source::DatabaseTable(table.into())),
+        _ => None,
+    };
     InputFile { source, name: argument.into(), ..InputFile::default() }
 }
 

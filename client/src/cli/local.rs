@@ -10,6 +10,8 @@ use tokio::process::{Child, Command};
 /// The settings that a private server may take from the environment. The others could send it to shared services.
 const INHERITED: [&str; 5] =
     ["RESIDEX_INBOX", "RESIDEX_PROTECT_SECRET", "RESIDEX_WORKERS", "RESIDEX_LOG", "RESIDEX_MAX_UNPACKED_BYTES"];
+/// So may all that start with this: the databases, their passwords and their timeout.
+const OF_DATABASES: &str = "RESIDEX_DATABASE";
 
 pub struct LocalServer {
     pub url: String,
@@ -28,8 +30,9 @@ impl LocalServer {
     pub async fn start(data: &Path) -> Result<LocalServer, Error> {
         let mut command = Command::new(program());
         command.args(["serve", "--private", "--listen", "127.0.0.1:0", "--drain", "2", "--data"]).arg(data);
+        let is_inherited = |name: &str| INHERITED.contains(&name) || name.starts_with(OF_DATABASES);
         for (name, _) in std::env::vars_os() {
-            if name.to_str().is_some_and(|name| name.starts_with("RESIDEX_") && !INHERITED.contains(&name)) {
+            if name.to_str().is_some_and(|name| name.starts_with("RESIDEX_") && !is_inherited(name)) {
                 command.env_remove(name);
             }
         }

@@ -168,7 +168,9 @@ impl PlanFile {
             |role: &str, file: &v1::InputFile| file.source.is_none() && (role != "previous" || baseline.is_none());
         for (role, file) in spec.references().files.into_iter().filter(|(role, file)| of_plan(role, file)) {
             if fill_year(&file.name, 0) != file.name {
-                return Err(format!("its {role} differs by year, so in a schedule it must be an inbox: path"));
+                return Err(format!(
+                    "its {role} differs by year, so in a schedule it must be an inbox: path or a db: table"
+                ));
             }
             file.name = self.path.with_file_name("").join(&file.name).display().to_string();
         }

@@ -21,7 +21,7 @@ pub enum Command {
     Create {
         /// What to call the schedule
         name: String,
-        /// A TOML file of steps; files that differ by year must be inbox: paths
+        /// A TOML file of steps; files that differ by year must be inbox: paths or db: tables
         #[arg(value_name = "PLAN.toml")]
         plan: PathBuf,
         /// Minute, hour, day, month and weekday; seconds may come first

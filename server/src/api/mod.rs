@@ -37,6 +37,7 @@ use tonic_health::server::HealthReporter;
 
 use crate::access::{self, Tokens};
 use crate::config;
+use crate::database::Databases;
 use crate::inbox::Inbox;
 use crate::node::Node;
 
@@ -57,6 +58,7 @@ pub struct Api {
     node: Node,
     options: Arc<config::Api>,
     inbox: Option<Inbox>,
+    databases: Arc<Databases>,
     /// The one caller is the user who started the server, so it may read their files.
     private: bool,
     tokens: Arc<Tokens>,
@@ -109,13 +111,14 @@ impl Api {
 
 /// Serves, as a part of the node, until that stops and its calls have ended, or the drain is over.
 pub async fn start(node: Node, setup: Setup, listener: TcpListener) -> anyhow::Result<Api> {
-    let Setup { options, inbox, private, tokens, server, .. } = setup;
+    let Setup { options, inbox, databases, private, tokens, server, .. } = setup;
     let (health, health_service) = tonic_health::server::health_reporter();
     let streams = Arc::new(Semaphore::new(options.max_streams as usize));
     let api = Api {
         node: node.clone(),
         options: options.into(),
         inbox,
+        databases: databases.into(),
         private,
         tokens,
         health,

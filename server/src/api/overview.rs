@@ -53,7 +53,7 @@ impl Api {
         for schedule in node.queue.schedules().await? {
             if schedule.is_overdue(now) {
                 let cause = self.hindrances.lock().unwrap_or_else(PoisonError::into_inner).get(&schedule.name).cloned();
-                let cause = cause.unwrap_or_else(|| "its inbox files are being copied".into());
+                let cause = cause.unwrap_or_else(|| "its inbox files or tables are being copied".into());
                 overdue_schedules.push(v1::OverdueSchedule {
                     name: schedule.name.clone(),
                     due_time: schedule.next.map(describe::time),

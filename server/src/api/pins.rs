@@ -12,6 +12,7 @@ use tonic::Status;
 
 use super::Api;
 use super::status::{Refusal, unreadable};
+use crate::database::TableName;
 
 const COPIES_AT_ONCE: usize = 4;
 /// How often a job's inputs are pinned anew because a deletion took them before it was queued.
@@ -57,19 +58,25 @@ impl Api {
         Ok(builds_on.into_values().collect())
     }
 
-    /// Copies each inbox file once, so that all steps read the same bytes. Every other file must be in the store.
+    /// Copies each inbox file and each table once, so that all steps read the same bytes. Every other file must be in
+    /// the store.
     pub(super) async fn pin_files(&self, parts: Vec<&mut JobSpec>) -> Result<(), Refusal> {
         let mut of_inbox: Vec<(String, &mut v1::InputFile)> = Vec::new();
+        let mut of_databases: Vec<(TableName, &mut v1::InputFile)> = Vec::new();
         let mut uploads = BTreeMap::new();
         for (role, file) in parts.into_iter().flat_map(|part| part.references().files) {
             match file.source.clone() {
                 Some(input_file::Source::InboxPath(path)) => of_inbox.push((path, file)),
+                Some(input_file::Source::DatabaseTable(table)) => of_databases.push((table.parse()?, file)),
                 _ => drop(uploads.insert(file.content_hash().to_owned(), role)),
             }
         }
         for (hash, role) in uploads {
             Upload::find(&self.node.store, &hash).await?.ok_or_else(|| not_uploaded(role))?;
         }
+        let tables = of_databases.iter().map(|(table, _)| table.clone()).collect();
+        let pinned = self.databases.pin(tables, &self.node.store, self.upload_limit()).await?;
+        of_databases.into_iter().for_each(|(table, file)| file.pinned_hash.clone_from(&pinned[&table]));
         let Some(inbox) = &self.inbox else { return Ok(()) };
         let mut seen = BTreeSet::new();
         let paths: Vec<String> =

@@ -8,12 +8,14 @@ use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig};
 
 use crate::access::Tokens;
 use crate::config::{self, read};
+use crate::database::Databases;
 use crate::inbox::Inbox;
 
 pub struct Setup {
     pub addresses: Vec<SocketAddr>,
     pub(super) options: config::Api,
     pub(super) inbox: Option<Inbox>,
+    pub(super) databases: Databases,
     pub(super) private: bool,
     pub tokens: Arc<Tokens>,
     pub(super) server: Server,
@@ -45,6 +47,7 @@ impl Setup {
         }
         let inbox =
             options.inbox.as_deref().map(|inbox| Inbox::open(inbox, serve.node.s3_endpoint.as_deref())).transpose()?;
-        Ok(Setup { addresses, options, inbox, private: serve.private, tokens: tokens.into(), server })
+        let databases = Databases::new(&options.database, options.database_timeout)?;
+        Ok(Setup { addresses, options, inbox, databases, private: serve.private, tokens: tokens.into(), server })
     }
 }

@@ -5,6 +5,7 @@ use residex_queue::QueueError;
 use tonic::{Code, Response, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
+use crate::database::DatabaseError;
 use crate::inbox::InboxError;
 use crate::node::NodeError;
 use residex_engine::store::StoreError;
@@ -112,6 +113,18 @@ impl From<InboxError> for Refusal {
             InboxError::Outside(_) => Status::invalid_argument(error.to_string()).into(),
             InboxError::Absent(_) | InboxError::Unreadable(..) => Status::failed_precondition(error.to_string()).into(),
         }
+    }
+}
+
+impl From<DatabaseError> for Refusal {
+    fn from(error: DatabaseError) -> Refusal {
+        let code = match error {
+            DatabaseError::Store(error) => return error.into(),
+            DatabaseError::BadName(_) => Code::InvalidArgument,
+            DatabaseError::Failed { ref cause, .. } if cause.may_pass() => Code::Unavailable,
+            DatabaseError::Unknown(_) | DatabaseError::Failed { .. } => Code::FailedPrecondition,
+        };
+        Refusal(Status::new(code, error.to_string()))
     }
 }
 

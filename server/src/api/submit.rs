@@ -144,7 +144,7 @@ impl Api {
             match &file.source {
                 // Reading the column of ids as a county or a sign would print the ids in an aggregate table.
                 // Choosing or relabelling rows could single one person out.
-                Some(input_file::Source::InboxPath(_)) => {
+                Some(input_file::Source::InboxPath(_) | input_file::Source::DatabaseTable(_)) => {
                     let options = file.options.clone().unwrap_or_default();
                     let given = [
                         ("--column", options.columns.len()),
@@ -152,7 +152,8 @@ impl Api {
                         ("--map", options.mappings.len()),
                     ];
                     for (flag, _) in given.into_iter().filter(|&(_, count)| count > 0) {
-                        caller.require(Role::Admin, &format!("{flag} on a file in the inbox"))?;
+                        caller
+                            .require(Role::Admin, &format!("{flag} on a file in the inbox or a table in a database"))?;
                     }
                 }
                 // A hash that is not one is found when the request is checked.
@@ -165,7 +166,7 @@ impl Api {
         Ok(())
     }
 
-    /// Finds the faults that show without looking for any job or inbox file.
+    /// Finds the faults that show without looking for any job, inbox file or table.
     pub(super) fn check(&self, request: &SubmitJobRequest) -> Result<Submission, Refusal> {
         let mut spec = request::required("spec", &request.spec)?.clone();
         if spec.encoded_len() > LARGEST_SPEC {
@@ -181,6 +182,7 @@ impl Api {
                     .into());
                 }
                 Some(input_file::Source::InboxPath(path)) => inbox::check_path(path)?,
+                Some(input_file::Source::DatabaseTable(table)) => self.databases.check(&table.parse()?)?,
                 _ => {}
             }
         }

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16residex/v1/files.proto\x12\nresidex.v1\" \n\x10\x43heckFileRequest\x12\x0c\n\x04hash\x18\x01 \x01(\t\"$\n\x11\x43heckFileResponse\x12\x0f\n\x07present\x18\x01 \x01(\x08\"L\n\x11UploadFileRequest\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\x12\x0c\n\x04hash\x18\x02 \x01(\t\x12\x11\n\x04size\x18\x03 \x01(\x04H\x00\x88\x01\x01\x42\x07\n\x05_size\"0\n\x12UploadFileResponse\x12\x0c\n\x04hash\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x04\"E\n\x14UploadInPartsRequest\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x11\n\tpart_size\x18\x02 \x01(\x04\x12\x0c\n\x04hash\x18\x03 \x01(\t\"8\n\x15UploadInPartsResponse\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0c\n\x04hash\x18\x02 \x01(\t\"E\n\x11UploadPartRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\r\n\x05\x63hunk\x18\x03 \x01(\x0c\"\x14\n\x12UploadPartResponse\"!\n\x11ImportFileRequest\x12\x0c\n\x04path\x18\x01 \x01(\t\"\"\n\x12ImportFileResponse\x12\x0c\n\x04hash\x18\x01 \x01(\t\"\x88\x01\n\tInputFile\x12\x0e\n\x04hash\x18\x01 \x01(\tH\x00\x12\x14\n\ninbox_path\x18\x02 \x01(\tH\x00\x12\x0c\n\x04name\x18\x03 \x01(\t\x12(\n\x07options\x18\x04 \x01(\x0b\x32\x17.residex.v1.ReadOptions\x12\x13\n\x0bpinned_hash\x18\x05 \x01(\tB\x08\n\x06source\"\xba\x02\n\x0bReadOptions\x12\x35\n\x07\x63olumns\x18\x01 \x03(\x0b\x32$.residex.v1.ReadOptions.ColumnsEntry\x12\x10\n\x08\x65ncoding\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x61te_format\x18\x03 \x01(\t\x12\r\n\x05sheet\x18\x04 \x01(\t\x12(\n\x07\x64\x65\x63imal\x18\x05 \x01(\x0e\x32\x17.residex.v1.DecimalMark\x12&\n\x07\x66ilters\x18\x06 \x03(\x0b\x32\x15.residex.v1.RowFilter\x12*\n\x08mappings\x18\x07 \x03(\x0b\x32\x18.residex.v1.LabelMapping\x12\x10\n\x08sum_over\x18\x08 \x03(\t\x1a.\n\x0c\x43olumnsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"*\n\tRowFilter\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\">\n\x0cLabelMapping\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12\x0f\n\x07meaning\x18\x03 \x01(\t\"K\n\tFileOrJob\x12%\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x15.residex.v1.InputFileH\x00\x12\r\n\x03job\x18\x02 \x01(\tH\x00\x42\x08\n\x06source*[\n\x0b\x44\x65\x63imalMark\x12\x1c\n\x18\x44\x45\x43IMAL_MARK_UNSPECIFIED\x10\x00\x12\x16\n\x12\x44\x45\x43IMAL_MARK_POINT\x10\x01\x12\x16\n\x12\x44\x45\x43IMAL_MARK_COMMA\x10\x02\x32\x9c\x03\n\x0b\x46ileService\x12H\n\tCheckFile\x12\x1c.residex.v1.CheckFileRequest\x1a\x1d.residex.v1.CheckFileResponse\x12M\n\nUploadFile\x12\x1d.residex.v1.UploadFileRequest\x1a\x1e.residex.v1.UploadFileResponse(\x01\x12X\n\rUploadInParts\x12 .residex.v1.UploadInPartsRequest\x1a!.residex.v1.UploadInPartsResponse(\x01\x30\x01\x12M\n\nUploadPart\x12\x1d.residex.v1.UploadPartRequest\x1a\x1e.residex.v1.UploadPartResponse(\x01\x12K\n\nImportFile\x12\x1d.residex.v1.ImportFileRequest\x1a\x1e.residex.v1.ImportFileResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16residex/v1/files.proto\x12\nresidex.v1\" \n\x10\x43heckFileRequest\x12\x0c\n\x04hash\x18\x01 \x01(\t\"$\n\x11\x43heckFileResponse\x12\x0f\n\x07present\x18\x01 \x01(\x08\"L\n\x11UploadFileRequest\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\x12\x0c\n\x04hash\x18\x02 \x01(\t\x12\x11\n\x04size\x18\x03 \x01(\x04H\x00\x88\x01\x01\x42\x07\n\x05_size\"0\n\x12UploadFileResponse\x12\x0c\n\x04hash\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x04\"E\n\x14UploadInPartsRequest\x12\x0c\n\x04size\x18\x01 \x01(\x04\x12\x11\n\tpart_size\x18\x02 \x01(\x04\x12\x0c\n\x04hash\x18\x03 \x01(\t\"8\n\x15UploadInPartsResponse\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0c\n\x04hash\x18\x02 \x01(\t\"E\n\x11UploadPartRequest\x12\x11\n\tupload_id\x18\x01 \x01(\t\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\r\n\x05\x63hunk\x18\x03 \x01(\x0c\"\x14\n\x12UploadPartResponse\"!\n\x11ImportFileRequest\x12\x0c\n\x04path\x18\x01 \x01(\t\"\"\n\x12ImportFileResponse\x12\x0c\n\x04hash\x18\x01 \x01(\t\"\xa2\x01\n\tInputFile\x12\x0e\n\x04hash\x18\x01 \x01(\tH\x00\x12\x14\n\ninbox_path\x18\x02 \x01(\tH\x00\x12\x18\n\x0e\x64\x61tabase_table\x18\x06 \x01(\tH\x00\x12\x0c\n\x04name\x18\x03 \x01(\t\x12(\n\x07options\x18\x04 \x01(\x0b\x32\x17.residex.v1.ReadOptions\x12\x13\n\x0bpinned_hash\x18\x05 \x01(\tB\x08\n\x06source\"\xba\x02\n\x0bReadOptions\x12\x35\n\x07\x63olumns\x18\x01 \x03(\x0b\x32$.residex.v1.ReadOptions.ColumnsEntry\x12\x10\n\x08\x65ncoding\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x61te_format\x18\x03 \x01(\t\x12\r\n\x05sheet\x18\x04 \x01(\t\x12(\n\x07\x64\x65\x63imal\x18\x05 \x01(\x0e\x32\x17.residex.v1.DecimalMark\x12&\n\x07\x66ilters\x18\x06 \x03(\x0b\x32\x15.residex.v1.RowFilter\x12*\n\x08mappings\x18\x07 \x03(\x0b\x32\x18.residex.v1.LabelMapping\x12\x10\n\x08sum_over\x18\x08 \x03(\t\x1a.\n\x0c\x43olumnsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"*\n\tRowFilter\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t\">\n\x0cLabelMapping\x12\x0e\n\x06\x63olumn\x18\x01 \x01(\t\x12\r\n\x05label\x18\x02 \x01(\t\x12\x0f\n\x07meaning\x18\x03 \x01(\t\"K\n\tFileOrJob\x12%\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x15.residex.v1.InputFileH\x00\x12\r\n\x03job\x18\x02 \x01(\tH\x00\x42\x08\n\x06source*[\n\x0b\x44\x65\x63imalMark\x12\x1c\n\x18\x44\x45\x43IMAL_MARK_UNSPECIFIED\x10\x00\x12\x16\n\x12\x44\x45\x43IMAL_MARK_POINT\x10\x01\x12\x16\n\x12\x44\x45\x43IMAL_MARK_COMMA\x10\x02\x32\x9c\x03\n\x0b\x46ileService\x12H\n\tCheckFile\x12\x1c.residex.v1.CheckFileRequest\x1a\x1d.residex.v1.CheckFileResponse\x12M\n\nUploadFile\x12\x1d.residex.v1.UploadFileRequest\x1a\x1e.residex.v1.UploadFileResponse(\x01\x12X\n\rUploadInParts\x12 .residex.v1.UploadInPartsRequest\x1a!.residex.v1.UploadInPartsResponse(\x01\x30\x01\x12M\n\nUploadPart\x12\x1d.residex.v1.UploadPartRequest\x1a\x1e.residex.v1.UploadPartResponse(\x01\x12K\n\nImportFile\x12\x1d.residex.v1.ImportFileRequest\x1a\x1e.residex.v1.ImportFileResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,8 +33,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_READOPTIONS_COLUMNSENTRY']._loaded_options = None
   _globals['_READOPTIONS_COLUMNSENTRY']._serialized_options = b'8\001'
-  _globals['_DECIMALMARK']._serialized_start=1172
-  _globals['_DECIMALMARK']._serialized_end=1263
+  _globals['_DECIMALMARK']._serialized_start=1198
+  _globals['_DECIMALMARK']._serialized_end=1289
   _globals['_CHECKFILEREQUEST']._serialized_start=38
   _globals['_CHECKFILEREQUEST']._serialized_end=70
   _globals['_CHECKFILERESPONSE']._serialized_start=72
@@ -56,17 +56,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_IMPORTFILERESPONSE']._serialized_start=495
   _globals['_IMPORTFILERESPONSE']._serialized_end=529
   _globals['_INPUTFILE']._serialized_start=532
-  _globals['_INPUTFILE']._serialized_end=668
-  _globals['_READOPTIONS']._serialized_start=671
-  _globals['_READOPTIONS']._serialized_end=985
-  _globals['_READOPTIONS_COLUMNSENTRY']._serialized_start=939
-  _globals['_READOPTIONS_COLUMNSENTRY']._serialized_end=985
-  _globals['_ROWFILTER']._serialized_start=987
-  _globals['_ROWFILTER']._serialized_end=1029
-  _globals['_LABELMAPPING']._serialized_start=1031
-  _globals['_LABELMAPPING']._serialized_end=1093
-  _globals['_FILEORJOB']._serialized_start=1095
-  _globals['_FILEORJOB']._serialized_end=1170
-  _globals['_FILESERVICE']._serialized_start=1266
-  _globals['_FILESERVICE']._serialized_end=1678
+  _globals['_INPUTFILE']._serialized_end=694
+  _globals['_READOPTIONS']._serialized_start=697
+  _globals['_READOPTIONS']._serialized_end=1011
+  _globals['_READOPTIONS_COLUMNSENTRY']._serialized_start=965
+  _globals['_READOPTIONS_COLUMNSENTRY']._serialized_end=1011
+  _globals['_ROWFILTER']._serialized_start=1013
+  _globals['_ROWFILTER']._serialized_end=1055
+  _globals['_LABELMAPPING']._serialized_start=1057
+  _globals['_LABELMAPPING']._serialized_end=1119
+  _globals['_FILEORJOB']._serialized_start=1121
+  _globals['_FILEORJOB']._serialized_end=1196
+  _globals['_FILESERVICE']._serialized_start=1292
+  _globals['_FILESERVICE']._serialized_end=1704
 # @@protoc_insertion_point(module_scope)

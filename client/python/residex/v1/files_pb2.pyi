@@ -91,18 +91,20 @@ class ImportFileResponse(_message.Message):
     def __init__(self, hash: _Optional[str] = ...) -> None: ...
 
 class InputFile(_message.Message):
-    __slots__ = ("hash", "inbox_path", "name", "options", "pinned_hash")
+    __slots__ = ("hash", "inbox_path", "database_table", "name", "options", "pinned_hash")
     HASH_FIELD_NUMBER: _ClassVar[int]
     INBOX_PATH_FIELD_NUMBER: _ClassVar[int]
+    DATABASE_TABLE_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     PINNED_HASH_FIELD_NUMBER: _ClassVar[int]
     hash: str
     inbox_path: str
+    database_table: str
     name: str
     options: ReadOptions
     pinned_hash: str
-    def __init__(self, hash: _Optional[str] = ..., inbox_path: _Optional[str] = ..., name: _Optional[str] = ..., options: _Optional[_Union[ReadOptions, _Mapping]] = ..., pinned_hash: _Optional[str] = ...) -> None: ...
+    def __init__(self, hash: _Optional[str] = ..., inbox_path: _Optional[str] = ..., database_table: _Optional[str] = ..., name: _Optional[str] = ..., options: _Optional[_Union[ReadOptions, _Mapping]] = ..., pinned_hash: _Optional[str] = ...) -> None: ...
 
 class ReadOptions(_message.Message):
     __slots__ = ("columns", "encoding", "date_format", "sheet", "decimal", "filters", "mappings", "sum_over")

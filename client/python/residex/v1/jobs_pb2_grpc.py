@@ -127,8 +127,8 @@ class JobServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def RetryJob(self, request, context):
-        """Starts over a job that failed or was cancelled, with fresh copies of its inbox files. A plan keeps the steps that
-        succeeded.
+        """Starts over a job that failed or was cancelled, with fresh copies of its inbox files and database tables. A plan
+        keeps the steps that succeeded.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

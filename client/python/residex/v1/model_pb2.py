@@ -27,7 +27,7 @@ from residex.v1 import options_pb2 as residex_dot_v1_dot_options__pb2
 from residex.v1 import population_pb2 as residex_dot_v1_dot_population__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16residex/v1/model.proto\x12\nresidex.v1\x1a\x16residex/v1/files.proto\x1a\x18residex/v1/options.proto\x1a\x1bresidex/v1/population.proto\"\xf9\x01\n\x03\x46it\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12&\n\x07persons\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFile\x12$\n\x05signs\x18\x03 \x03(\x0b\x32\x15.residex.v1.SignsFile\x12$\n\x05truth\x18\x04 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06\x65vents\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06places\x18\x06 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x11\n\tvariables\x18\x07 \x03(\t\x12\x0f\n\x07\x65xclude\x18\x08 \x03(\t\"F\n\x08\x45valuate\x12\x14\n\x03run\x18\x01 \x01(\tB\x07\x9a\xb8\x18\x03run\x12$\n\x05truth\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFileb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16residex/v1/model.proto\x12\nresidex.v1\x1a\x16residex/v1/files.proto\x1a\x18residex/v1/options.proto\x1a\x1bresidex/v1/population.proto\"\x8d\x02\n\x03\x46it\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12&\n\x07persons\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFile\x12$\n\x05signs\x18\x03 \x03(\x0b\x32\x15.residex.v1.SignsFile\x12$\n\x05truth\x18\x04 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06\x65vents\x18\x05 \x01(\x0b\x32\x15.residex.v1.InputFile\x12%\n\x06places\x18\x06 \x01(\x0b\x32\x15.residex.v1.InputFile\x12\x11\n\tvariables\x18\x07 \x03(\t\x12\x0f\n\x07\x65xclude\x18\x08 \x03(\t\x12\x12\n\nattributes\x18\t \x03(\t\"F\n\x08\x45valuate\x12\x14\n\x03run\x18\x01 \x01(\tB\x07\x9a\xb8\x18\x03run\x12$\n\x05truth\x18\x02 \x01(\x0b\x32\x15.residex.v1.InputFileb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,7 +37,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EVALUATE'].fields_by_name['run']._loaded_options = None
   _globals['_EVALUATE'].fields_by_name['run']._serialized_options = b'\232\270\030\003run'
   _globals['_FIT']._serialized_start=118
-  _globals['_FIT']._serialized_end=367
-  _globals['_EVALUATE']._serialized_start=369
-  _globals['_EVALUATE']._serialized_end=439
+  _globals['_FIT']._serialized_end=387
+  _globals['_EVALUATE']._serialized_start=389
+  _globals['_EVALUATE']._serialized_end=459
 # @@protoc_insertion_point(module_scope)

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Fit(_message.Message):
-    __slots__ = ("year", "persons", "signs", "truth", "events", "places", "variables", "exclude")
+    __slots__ = ("year", "persons", "signs", "truth", "events", "places", "variables", "exclude", "attributes")
     YEAR_FIELD_NUMBER: _ClassVar[int]
     PERSONS_FIELD_NUMBER: _ClassVar[int]
     SIGNS_FIELD_NUMBER: _ClassVar[int]
@@ -19,6 +19,7 @@ class Fit(_message.Message):
     PLACES_FIELD_NUMBER: _ClassVar[int]
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     EXCLUDE_FIELD_NUMBER: _ClassVar[int]
+    ATTRIBUTES_FIELD_NUMBER: _ClassVar[int]
     year: int
     persons: _files_pb2.InputFile
     signs: _containers.RepeatedCompositeFieldContainer[_population_pb2.SignsFile]
@@ -27,7 +28,8 @@ class Fit(_message.Message):
     places: _files_pb2.InputFile
     variables: _containers.RepeatedScalarFieldContainer[str]
     exclude: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, year: _Optional[int] = ..., persons: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., signs: _Optional[_Iterable[_Union[_population_pb2.SignsFile, _Mapping]]] = ..., truth: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., events: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., places: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., variables: _Optional[_Iterable[str]] = ..., exclude: _Optional[_Iterable[str]] = ...) -> None: ...
+    attributes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, year: _Optional[int] = ..., persons: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., signs: _Optional[_Iterable[_Union[_population_pb2.SignsFile, _Mapping]]] = ..., truth: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., events: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., places: _Optional[_Union[_files_pb2.InputFile, _Mapping]] = ..., variables: _Optional[_Iterable[str]] = ..., exclude: _Optional[_Iterable[str]] = ..., attributes: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Evaluate(_message.Message):
     __slots__ = ("run", "truth")

@@ -55,6 +55,9 @@ class DeliveryCheck(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DELIVERY_CHECK_ARRIVALS: _ClassVar[DeliveryCheck]
     DELIVERY_CHECK_FLOW_JUMP: _ClassVar[DeliveryCheck]
     DELIVERY_CHECK_PARENTS: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_IMPOSSIBLE_EVENTS: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_NO_PLACE: _ClassVar[DeliveryCheck]
+    DELIVERY_CHECK_UNREAD_DATES: _ClassVar[DeliveryCheck]
 
 class PersonsFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -94,6 +97,9 @@ DELIVERY_CHECK_DEPARTURES: DeliveryCheck
 DELIVERY_CHECK_ARRIVALS: DeliveryCheck
 DELIVERY_CHECK_FLOW_JUMP: DeliveryCheck
 DELIVERY_CHECK_PARENTS: DeliveryCheck
+DELIVERY_CHECK_IMPOSSIBLE_EVENTS: DeliveryCheck
+DELIVERY_CHECK_NO_PLACE: DeliveryCheck
+DELIVERY_CHECK_UNREAD_DATES: DeliveryCheck
 PERSONS_FORMAT_UNSPECIFIED: PersonsFormat
 PERSONS_FORMAT_CSV: PersonsFormat
 PERSONS_FORMAT_PARQUET: PersonsFormat
