@@ -35,7 +35,9 @@ def local(data: FilePath | None = None, *, program: FilePath | None = None, prog
     Its jobs are kept in the folder `data`. Without one, they are removed when it stops.
     """
     inherited = {
-        name: text for name, text in os.environ.items() if name in INHERITED or name.startswith(OF_DATABASES) or not name.startswith("RESIDEX_")
+        name: text
+        for name, text in os.environ.items()
+        if name in INHERITED or name.startswith(OF_DATABASES) or not name.startswith("RESIDEX_")
     }
     token = secrets.token_hex(32)
     with ExitStack() as stack:

@@ -91,7 +91,7 @@ fn of_tls(error: &rustls::Error) -> &'static str {
             "its certificate has expired, or is not yet valid; renew it"
         }
         rustls::Error::InvalidCertificate(CertificateError::Other(_)) => {
-            "its certificate cannot be a server's; give it one of X.509 version 3 that is not marked as an authority"
+            "its certificate cannot be used; it must be of X.509 version 3, and if it is self-signed, be in sslrootcert"
         }
         rustls::Error::InvalidCertificate(_) => {
             "its certificate is not trusted; give the authority that signed it as sslrootcert"

@@ -10,7 +10,7 @@ use rustls::crypto::{self, CryptoProvider};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -70,26 +70,37 @@ fn default_root_file() -> Option<PathBuf> {
     std::env::home_dir().map(|home| home.join(".postgresql/root.crt")).filter(|file| file.exists())
 }
 
-fn roots_in(file: &Path) -> anyhow::Result<RootCertStore> {
+fn roots_in(file: &Path) -> anyhow::Result<Roots> {
     let pem = std::fs::read(file).context("cannot read the file of sslrootcert")?;
-    roots(CertificateDer::pem_slice_iter(&pem).flatten()).context("the file of sslrootcert holds no PEM certificate")
+    let certificates = CertificateDer::pem_slice_iter(&pem).flatten().collect();
+    Roots::of(certificates).context("the file of sslrootcert holds no PEM certificate")
 }
 
-fn system_roots() -> anyhow::Result<RootCertStore> {
-    roots(rustls_native_certs::load_native_certs().certs).context("the system trusts nobody; give sslrootcert=FILE")
+fn system_roots() -> anyhow::Result<Roots> {
+    let certificates = rustls_native_certs::load_native_certs().certs;
+    Roots::of(certificates).context("the system trusts nobody; give sslrootcert=FILE")
 }
 
-fn roots(certificates: impl IntoIterator<Item = CertificateDer<'static>>) -> Option<RootCertStore> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates);
-    (!roots.is_empty()).then_some(roots)
+/// The authorities that are trusted. There is at least one.
+#[derive(Debug)]
+struct Roots {
+    certificates: Vec<CertificateDer<'static>>,
+    anchors: RootCertStore,
+}
+
+impl Roots {
+    fn of(certificates: Vec<CertificateDer<'static>>) -> Option<Roots> {
+        let mut anchors = RootCertStore::empty();
+        anchors.add_parsable_certificates(certificates.iter().cloned());
+        (!anchors.is_empty()).then_some(Roots { certificates, anchors })
+    }
 }
 
 /// Makes those of rustls's checks that the mode asks for.
 #[derive(Debug)]
 struct Verifier {
     /// `None` takes any certificate.
-    roots: Option<RootCertStore>,
+    roots: Option<Roots>,
     checks_host: bool,
     provider: Arc<CryptoProvider>,
 }
@@ -103,13 +114,18 @@ impl ServerCertVerifier for Verifier {
         _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
-        let certificate = ParsedCertificate::try_from(certificate)?;
+        let parsed = ParsedCertificate::try_from(certificate)?;
         if let Some(roots) = &self.roots {
             let algorithms = self.provider.signature_verification_algorithms.all;
-            verify_server_cert_signed_by_trust_anchor(&certificate, roots, intermediates, now, algorithms)?;
+            match verify_server_cert_signed_by_trust_anchor(&parsed, &roots.anchors, intermediates, now, algorithms) {
+                // OpenSSL marks a self-signed certificate as an authority, which rustls refuses after checking its dates.
+                Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
+                    if roots.certificates.contains(certificate) => {}
+                verdict => verdict?,
+            }
         }
         if self.checks_host {
-            verify_server_name(&certificate, host)?;
+            verify_server_name(&parsed, host)?;
         }
         Ok(ServerCertVerified::assertion())
     }
