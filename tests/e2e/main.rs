@@ -9,6 +9,8 @@ mod attributes;
 mod awkward;
 mod bad_input;
 mod cli;
+mod database_faults;
+mod databases;
 mod deliveries;
 mod exhaustion;
 mod explain;

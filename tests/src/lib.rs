@@ -1,8 +1,9 @@
-//! Starts real Redis servers and real Residex processes on loopback, for the end-to-end tests and the benchmarks.
+//! Starts real Redis, PostgreSQL and Residex processes on loopback, for the end-to-end tests and the benchmarks.
 
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 mod cluster;
+mod postgres;
 mod process;
 mod proxy;
 mod redis;
@@ -11,6 +12,7 @@ mod table;
 use std::path::{Path, PathBuf};
 
 pub use cluster::{Cluster, Outcome};
+pub use postgres::Postgres;
 pub use process::{Process, eventually, free_port, program};
 pub use proxy::{Proxy, Verdict};
 pub use table::{Row, Table, assert_same_results};
