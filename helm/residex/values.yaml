@@ -46,6 +46,16 @@ inbox:
   url: ""
   existingClaim: ""
 
+# PostgreSQL databases whose tables jobs can name as db:NAME/TABLE, by NAME. Only API pods connect to them.
+databases: {}
+  # register:
+  #   # With no password in it.
+  #   url: postgres://residex@postgres.example.org/register
+  #   # A Secret with the key `password`.
+  #   existingSecret: residex-register
+  #   # A Secret whose key `ca.crt` signed the database's certificate. The sslmode is then verify-full, unless the URL has one.
+  #   caSecret: residex-register-ca
+
 redis:
   # An external Redis: redis://, rediss:// or redis+sentinel://. If empty, the chart runs one.
   url: ""

@@ -4,8 +4,10 @@ import datetime
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 
@@ -26,7 +28,7 @@ S3_KEYS = {"AWS_ACCESS_KEY_ID": "dummy-key", "AWS_SECRET_ACCESS_KEY": "dummy-sec
 ENVIRONMENT = {
     name: value
     for name, value in os.environ.items()
-    if not name.startswith(("RESIDEX_", "AWS_", "OTEL_")) and not name.lower().endswith("_proxy")
+    if not name.startswith(("RESIDEX_", "AWS_", "OTEL_", "PG")) and not name.lower().endswith("_proxy")
 }
 
 
@@ -82,11 +84,12 @@ def start(tmp_path):
     """Starts a process in a new folder, waits for it to say `ready`, and returns that folder. Its log is in there."""
     processes = []
 
-    def start(ready, *command, env=None):
+    def start(ready, *command, env=None, **options):
         folder = tmp_path / f"process-{len(processes)}"
         folder.mkdir()
         with (folder / "log").open("w") as log:
-            process = subprocess.Popen(command, cwd=folder, env=ENVIRONMENT | (env or {}), stdout=log, stderr=log)
+            options = {"cwd": folder, "env": ENVIRONMENT | (env or {})} | options
+            process = subprocess.Popen(command, stdout=log, stderr=log, **options)
         processes.append(process)
         deadline = time.monotonic() + 120
         while ready not in (folder / "log").read_text():
@@ -181,3 +184,35 @@ def certificate(tmp_path):
     (folder / "tls.key").write_bytes(key.private_bytes(pem, form, serialization.NoEncryption()))
     shutil.copy(folder / "tls.crt", folder / "ca.crt")
     return folder
+
+
+@pytest.fixture
+def postgres(start, certificate):
+    """The URL of a PostgreSQL with two of the example's tables. It needs TLS and the password `open-sesame`."""
+    # It refuses to run as root.
+    owner = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(certificate, folder, dirs_exist_ok=True)
+        Path(folder, "hba").write_text("local all all trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n")
+        for path in [Path(folder), *Path(folder).iterdir()]:
+            path.chmod(0o700)
+            os.chown(path, owner.get("user", -1), owner.get("group", -1))
+        as_owner = {"cwd": folder, "env": ENVIRONMENT | {"LC_ALL": "C"}} | owner
+        run("initdb", "--no-sync", "--username=residex", "--encoding=UTF8", "data", **as_owner)
+        listen = ["-h", "127.0.0.1", "-p", str(port), "-k", folder, f"--hba_file={folder}/hba"]
+        tls = ["--ssl=on", f"--ssl_cert_file={folder}/tls.crt", f"--ssl_key_file={folder}/tls.key"]
+        start("ready to accept connections", "postgres", "-D", "data", *listen, *tls, **as_owner)
+        server = start.processes[-1]
+        try:
+            psql = ["psql", "-X", "-h", folder, "-p", str(port), "-U", "residex", "postgres", "-c"]
+            run(*psql, "ALTER ROLE residex PASSWORD 'open-sesame'")
+            for table, name in [("persons_2016", "persons"), ("baseline", "previous")]:
+                text = (REGISTER / f"{name}.csv").read_text()
+                run(*psql, f"CREATE TABLE {table} ({text.splitlines()[0].replace(',', ' text, ')} text)")
+                run(*psql, f"COPY {table} FROM STDIN (FORMAT csv, HEADER)", input=text)
+            yield f"postgres://residex@localhost:{port}/postgres"
+        finally:
+            # Unlike a kill, this frees its shared memory.
+            server.send_signal(signal.SIGQUIT)
+            server.wait()

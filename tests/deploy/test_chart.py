@@ -93,6 +93,25 @@ def test_wrong_values_are_refused(value):
     assert value.split(".")[0] in refused("helm", "template", "test", CHART, f"--set={value}")
 
 
+@pytest.mark.parametrize(
+    "value", ["a.url=postgres://u:secret@h", "a.url=postgres://h?password=secret", "A.url=postgres://h", "a.caSecret=c"]
+)
+def test_a_database_needs_a_plain_name_and_a_url_with_no_password(value):
+    assert "schema" in refused("helm", "template", "test", CHART, f"--set=databases.{value}")
+
+
+def test_only_api_pods_know_of_databases_and_an_authority_is_checked_in_full():
+    more = "--set=databases.tax_2.url=postgres://h/tax?sslmode=verify-ca,databases.tax_2.caSecret=tax-ca"
+    rendered = pods(render([*PRODUCTION, more, "--set=databases.bare.url=postgres://h"]))
+    assert [flag for flag in rendered["api"]["containers"][0]["args"] if flag.startswith("--database")] == [
+        "--database=bare=postgres://h",
+        "--database=register=postgres://residex@postgres.example.org/register"
+        "?sslmode=verify-full&sslrootcert=/etc/residex/database-register-ca/ca.crt",
+        "--database=tax_2=postgres://h/tax?sslmode=verify-ca&sslrootcert=/etc/residex/database-tax-2-ca/ca.crt",
+    ]
+    assert "database" not in str(rendered["worker"]).lower()
+
+
 class Kubelet:
     """Starts a rendered pod's program, with its Secrets resolved and its addresses and paths made local."""
 
@@ -117,6 +136,8 @@ class Kubelet:
         local |= {f"$({name})": value for name, value in env.items()}
 
         def localised(argument):
+            for remote in (address for address in local if address.startswith("postgres://")):
+                argument = argument.replace(remote, local[remote])
             flag, equals, value = argument.rpartition("=")
             prefix = max((prefix for prefix in local if value.startswith(prefix)), key=len, default="")
             return flag + equals + local.get(prefix, "") + value[len(prefix) :]
@@ -151,7 +172,7 @@ def test_the_default_pods_run_a_job(start, token, tmp_path):
     recalculate(tmp_path / "out", env={"RESIDEX_SERVER": api, "RESIDEX_TOKEN": token[0]})
 
 
-def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp_path):
+def test_the_production_pods_run_a_job(start, token, secure_s3, postgres, certificate, tmp_path):
     api, redis = free_port(), free_port()
     pems = {file.name: file.read_text() for file in certificate.iterdir()}
     tls = ["--tls-cert-file", certificate / "tls.crt", "--tls-key-file", certificate / "tls.key"]
@@ -159,6 +180,8 @@ def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp
     start("Ready to accept", "redis-server", *listen, *tls, "--requirepass", "open-sesame")
     secrets = {"residex-tokens": token[1], "residex-s3": S3_KEYS, "residex-redis": {"password": "open-sesame"}}
     secrets["residex-protection"] = {"secret": "dummy" * 8}
+    secrets["residex-register"] = {"password": "open-sesame"}
+    secrets["residex-register-ca"] = pems
     secrets |= dict.fromkeys(
         ["residex-tls", "residex-clients", "residex-redis-ca", "residex-s3-ca", "residex-otlp-ca"], pems
     )
@@ -166,6 +189,7 @@ def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp
         "0.0.0.0:50051": f"127.0.0.1:{api}",
         "0.0.0.0:8080": "127.0.0.1:0",
         "rediss://redis.example.org:6380": f"rediss://localhost:{redis}",
+        "postgres://residex@postgres.example.org/register": postgres,
         "https://s3.example.org": secure_s3.meta.endpoint_url,
         "https://collector.example.org:4317": f"https://127.0.0.1:{free_port()}",
     }
@@ -181,3 +205,4 @@ def test_the_production_pods_run_a_job(start, token, secure_s3, certificate, tmp
         "RESIDEX_CLIENT_KEY": f"{certificate}/tls.key",
     }
     recalculate(tmp_path / "out", env=client, persons="inbox:2016/persons.csv")
+    recalculate(tmp_path / "from-database", env=client, persons="db:register/persons_2016")

@@ -270,3 +270,12 @@ def test_a_private_server_keeps_its_jobs_only_in_a_folder_and_no_server_is_an_er
         assert [job.name for job in second.jobs()] == ["kept"] and third.jobs() == []
     with pytest.raises(residex.Unreachable):
         residex.Client(f"127.0.0.1:{free_port()}").jobs()
+
+
+def test_a_private_server_reads_the_tables_of_a_plan_from_a_database(postgres, monkeypatch):
+    monkeypatch.setenv("RESIDEX_DATABASE", f"register={postgres}")
+    monkeypatch.setenv("RESIDEX_DATABASE_PASSWORD_REGISTER", "open-sesame")
+    step = FILES | {"kind": "recalculate", "persons": "db:register/persons_{year}", "name": "from-database"}
+    with residex.local(progress=False) as client:
+        client.run({"steps": {"population": step}}, year=2016, baseline="db:register/baseline")
+        assert client.job("name:from-database").table("balance").to_csv(index=False) == expected("balance")

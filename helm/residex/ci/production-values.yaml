@@ -9,6 +9,11 @@ store:
     existingSecret: residex-s3
     caSecret: residex-s3-ca
 inbox: {url: "s3://residex/inbox"}
+databases:
+  register:
+    url: postgres://residex@postgres.example.org/register
+    existingSecret: residex-register
+    caSecret: residex-register-ca
 redis: {url: "rediss://redis.example.org:6380", existingSecret: residex-redis, caSecret: residex-redis-ca}
 protection: {existingSecret: residex-protection}
 drainSeconds: 60
@@ -23,7 +28,7 @@ networkPolicy:
   monitors:
     - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
   egress:
-    - ports: [{port: 443}, {port: 6380}, {port: 4317}]
+    - ports: [{port: 443}, {port: 5432}, {port: 6380}, {port: 4317}]
 console:
   enabled: true
   clients:

@@ -117,7 +117,11 @@ spec:
         {{- include "residex.secretVariable" (list "AWS_SECRET_ACCESS_KEY" $values.store.s3.existingSecret "AWS_SECRET_ACCESS_KEY") | indent 8 }}
         {{- include "residex.secretVariable" (list "RESIDEX_REDIS_PASSWORD" (include "residex.redisSecret" $root) "password") | indent 8 }}
         {{- include "residex.secretVariable" (list "RESIDEX_SENTINEL_PASSWORD" $values.redis.sentinelSecret "password") | indent 8 }}
-        {{- if not $isApi }}
+        {{- if $isApi }}
+        {{- range $name, $database := $values.databases }}
+        {{- include "residex.secretVariable" (list (printf "RESIDEX_DATABASE_PASSWORD_%s" (upper $name)) $database.existingSecret "password") | indent 8 }}
+        {{- end }}
+        {{- else }}
         {{- include "residex.secretVariable" (list "RESIDEX_PROTECT_SECRET" $values.protection.existingSecret "secret") | indent 8 }}
         {{- end }}
         {{- with $own.extraEnv }}

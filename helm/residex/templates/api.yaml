@@ -17,6 +17,16 @@
 {{- if or .Values.inbox.url .Values.inbox.existingClaim }}
 {{- $args = append $args (printf "--inbox=%s" (.Values.inbox.url | default "/var/lib/inbox")) }}
 {{- end }}
+{{- range $name, $database := .Values.databases }}
+{{- $url := $database.url }}
+{{- if $database.caSecret }}
+{{- $folder := printf "database-%s-ca" (replace "_" "-" $name) }}
+{{- $_ := set $secrets $folder $database.caSecret }}
+{{- $mode := ternary "" "sslmode=verify-full&" (regexMatch "[?&]sslmode=" $url) }}
+{{- $url = printf "%s%s%ssslrootcert=/etc/residex/%s/ca.crt" $url (ternary "&" "?" (contains "?" $url)) $mode $folder }}
+{{- end }}
+{{- $args = append $args (printf "--database=%s=%s" $name $url) }}
+{{- end }}
 {{- if .Values.console.enabled }}
 {{- $args = append $args "--web-listen=0.0.0.0:8080" }}
 {{- end }}
