@@ -138,9 +138,9 @@ fn a_frozen_workers_commit_is_refused_and_the_merge_runs_once() {
         [&victim.process, &cluster.workers[0]].map(|worker| worker.lines_with(&["merge of score", "task done"]).len());
     assert_eq!(merges, [0, 1]);
     cluster.wait_until_closed(&job);
-    // One for each layer of the state: the linked persons, their mothers' places and their scores.
+    // One for each layer of the state: the linked persons, their mothers' places and their scores. And the dead.
     let kept = cluster.files(&format!("store/jobs/{job}"));
-    assert_eq!(kept.iter().filter(|file| file.to_string_lossy().ends_with("-state")).count(), 3);
+    assert_eq!(kept.iter().filter(|file| file.to_string_lossy().ends_with("-state")).count(), 4);
 }
 
 /// Makes a file take long to read, by adding gzip members that hold nothing.

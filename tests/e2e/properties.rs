@@ -1,5 +1,5 @@
 use proptest::prelude::any;
-use residex_tests::{Cluster, assert_same_results};
+use residex_tests::{Cluster, Table, assert_same_results};
 
 use crate::invented::{Invented, cases};
 use crate::{EXAMPLE, LOGIT};
@@ -84,7 +84,14 @@ fn split_meets_reachable_targets_exactly_and_moves_nobody_with_an_override() {
             assert_balances(&cluster, "final");
             let [before, after] = [folder, "final"].map(|out| cluster.table(&format!("{out}/persons.csv")));
             for id in overrides.rows.iter().map(|row| format!("person_id={}", row.text("person_id"))) {
-                assert_eq!(before.filter(&id), after.filter(&id));
+                // Imputed countries are shared out anew among the migrants who remain.
+                let own = |persons: &Table| {
+                    Vec::from_iter(persons.filter(&id).rows.iter().map(|row| {
+                        let is_imputed = row.text("country_source") == "imputed";
+                        row.without(if is_imputed { "country" } else { "" })
+                    }))
+                };
+                assert_eq!(own(&before), own(&after));
             }
             assert!(cut > 0.0 && before != after && before.sum("score") == after.sum("score"));
             if folder == "reachable" {

@@ -10,6 +10,10 @@ impl Row {
         self.0.get(column).unwrap_or_else(|| panic!("there is no column {column}"))
     }
 
+    pub fn without(&self, column: &str) -> Row {
+        Row(self.0.clone().into_iter().filter(|(name, _)| name != column).collect())
+    }
+
     pub fn number(&self, column: &str) -> f64 {
         self.text(column).parse().unwrap_or_else(|_| panic!("{column} is not a number in {self:?}"))
     }

@@ -4,7 +4,7 @@ use prost::Message;
 use residex_engine::METHOD_VERSION;
 use residex_engine::uploads::is_hash;
 use residex_jobs::{Invalid, request};
-use residex_proto::v1::{JobSpec, SubmitJobRequest, input_file, job_spec};
+use residex_proto::v1::{InputFile, JobSpec, SubmitJobRequest, input_file, job_spec};
 use residex_proto::{split_year, with_year};
 use residex_queue::{End, Job, JobId, Name, Opaque, QueueError, Submission};
 use tonic::Status;
@@ -22,6 +22,16 @@ const LARGEST_SPEC: usize = 512 << 10;
 fn names(spec: &JobSpec, own: &Option<Name>) -> Result<Vec<Name>, Invalid> {
     let of_steps = spec.steps().iter().map(|step| request::name(&step.job_name, step.replace));
     Ok(of_steps.collect::<Result<Vec<_>, _>>()?.into_iter().chain([own.clone()]).flatten().collect())
+}
+
+/// A rule chooses rows as `--where` does, so it could single one person out.
+fn has_own_rules_for_the_servers_rows(spec: &JobSpec) -> bool {
+    let Some(job_spec::Kind::Derive(job)) = &spec.kind else { return false };
+    let is_the_servers = |file: &Option<InputFile>| {
+        let source = file.as_ref().and_then(|file| file.source.as_ref());
+        matches!(source, Some(input_file::Source::InboxPath(_) | input_file::Source::DatabaseTable(_)))
+    };
+    !is_the_servers(&job.rules) && job.sources.iter().any(|source| is_the_servers(&source.file))
 }
 
 impl Api {
@@ -140,11 +150,14 @@ impl Api {
         if let Some(option) = parts(&mut spec).iter().find_map(|(_, part)| residex_jobs::person_level_option(part)) {
             caller.require(Role::Admin, option)?;
         }
+        if parts(&mut spec).iter().any(|(_, part)| has_own_rules_for_the_servers_rows(part)) {
+            caller.require(Role::Admin, "an uploaded --rules on a file in the inbox or a table in a database")?;
+        }
         for (role, file) in spec.references().files {
             match &file.source {
                 // Reading the column of ids as a county or a sign would print the ids in an aggregate table.
                 // Choosing or relabelling rows could single one person out.
-                Some(input_file::Source::InboxPath(_)) => {
+                Some(input_file::Source::InboxPath(_) | input_file::Source::DatabaseTable(_)) => {
                     let options = file.options.clone().unwrap_or_default();
                     let given = [
                         ("--column", options.columns.len()),
@@ -152,7 +165,8 @@ impl Api {
                         ("--map", options.mappings.len()),
                     ];
                     for (flag, _) in given.into_iter().filter(|&(_, count)| count > 0) {
-                        caller.require(Role::Admin, &format!("{flag} on a file in the inbox"))?;
+                        caller
+                            .require(Role::Admin, &format!("{flag} on a file in the inbox or a table in a database"))?;
                     }
                 }
                 // A hash that is not one is found when the request is checked.
@@ -165,7 +179,7 @@ impl Api {
         Ok(())
     }
 
-    /// Finds the faults that show without looking for any job or inbox file.
+    /// Finds the faults that show without looking for any job, inbox file or table.
     pub(super) fn check(&self, request: &SubmitJobRequest) -> Result<Submission, Refusal> {
         let mut spec = request::required("spec", &request.spec)?.clone();
         if spec.encoded_len() > LARGEST_SPEC {
@@ -181,6 +195,7 @@ impl Api {
                     .into());
                 }
                 Some(input_file::Source::InboxPath(path)) => inbox::check_path(path)?,
+                Some(input_file::Source::DatabaseTable(table)) => self.databases.check(&table.parse()?)?,
                 _ => {}
             }
         }

@@ -63,8 +63,11 @@ impl SignNames {
     }
 }
 
-/// `2016/Health.csv.gz` lists the sign `health`.
+/// `2016/Health.csv.gz` lists the sign `health`, and so does `db:register/yearly.health`.
 fn named_after(file: &str) -> String {
+    if file.starts_with("db:") {
+        return normal_name(file.rsplit(['/', '.']).next().unwrap_or_default().trim_matches('"'));
+    }
     let mut name = normal_name(file.rsplit(['/', '\\', ':']).next().unwrap_or_default());
     for extension in [".gz", ".csv", ".tsv", ".txt", ".parquet", ".xlsx"] {
         name.truncate(name.strip_suffix(extension).map_or(name.len(), str::len));
@@ -141,6 +144,9 @@ mod tests {
 
     #[test]
     fn a_file_of_ids_names_its_sign() {
-        assert_eq!(["2016/Health.csv.gz", "inbox:Sick leave.parquet"].map(named_after), ["health", "sick_leave"]);
+        assert_eq!(
+            ["2016/Health.csv.gz", "inbox:Sick leave.parquet", "db:register/yearly.work"].map(named_after),
+            ["health", "sick_leave", "work"]
+        );
     }
 }

@@ -34,6 +34,14 @@ pub fn refuse_persons_as_census(register: &LinkedRegister) -> Result<(), Stop> {
         return Ok(());
     };
     let has = |name: &str| previous.columns.iter().any(|column| column == name);
+    if !has("score") && persons.ignored.iter().any(|name| ["score", "index"].contains(&name.to_lowercase().as_str())) {
+        return Err(Stop::Refused(format!(
+            "--previous {} has no column score, but --persons {} has; it looks like a file for --persons, so check that two \
+             files are not swapped",
+            previous.origin.name(),
+            persons.origin.name()
+        )));
+    }
     let is_filtered = previous.notes.rows_left_out() > 0;
     if previous.origin.lifeline() == persons.origin.lifeline()
         && !is_filtered
