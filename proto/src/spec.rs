@@ -126,8 +126,9 @@ mod tests {
         let flags =
             |name| KINDS.iter().find(|kind| kind.name == name).map(|kind| (kind.files.join(" "), kind.jobs.join(" ")));
         let of_a_run = "blocked-addresses events id-changes model overrides persons places previous signs weights";
-        assert_eq!(flags("recalculate"), Some((of_a_run.into(), "model previous".into())));
+        assert_eq!(flags("recalculate"), Some((of_a_run.into(), "model previous signs".into())));
         assert_eq!(flags("life-tables"), Some(("deaths population undercount".into(), "from".into())));
+        assert_eq!(flags("derive"), Some(("rules source".into(), "previous".into())));
         assert_eq!(flags("migration"), Some(("mirror".into(), "run".into())));
     }
 }

@@ -17,6 +17,7 @@ from statistics import median
 
 import checks
 import largest_table
+import raw_signs
 import revision
 from cluster import CLIENT, REPOSITORY, TARGET, Argument, Cluster, Timed, cluster, synth, timed
 
@@ -245,6 +246,43 @@ def delivery_checks(options: argparse.Namespace) -> None:
     checks.measure(options.series or [synth(20_000, "--seed", str(seed), years=8) for seed in range(1, 11)])
 
 
+def derive_signs(register: Path, *flags: Argument) -> tuple[float, float]:
+    """The time and the largest process of a first job with sixty rules."""
+    with cluster() as servers:
+        raw_signs.write_rules(servers.folder / "rules.csv")
+        sources = [f"{source}={register}/2016/{source}.csv" for source in raw_signs.SOURCES]
+        job = ["derive", "--year", "2016", "--rules", str(servers.folder / "rules.csv"), "--source", *sources]
+        return servers.run(*job, *flags)[0], servers.megabytes()
+
+
+def derive(options: argparse.Namespace) -> None:
+    """Sixty rules on 1.52 million persons' wages, spells and contacts, beside DuckDB."""
+    register = options.register or synth(ESTONIA, "--raw")
+    with tempfile.TemporaryDirectory(dir=TARGET / "bench") as folder:
+        out, theirs = Path(folder) / "out", Path(folder) / "duckdb.parquet"
+        for shape, flags in [("wide", []), ("long", ["--with-persons", "parquet"])]:
+            ours, peers = [], []
+            for _ in range(options.repeats):
+                ours.append(derive_signs(register, "--out", out, *flags))
+                os.sync()
+                peers.append(timed(sys.executable, HERE / "raw_signs.py", register / "2016", theirs, shape))
+            seconds, peer = median(seconds for seconds, _ in ours), median(peer.seconds for peer in peers)
+            report(" ".join(["derive", *flags]), seconds, "s")
+            report("  the largest process", max(megabytes for _, megabytes in ours), "MB")
+            report(f"  DuckDB, to a {shape} Parquet file", peer, f"s ({peer / seconds:.1f}×)")
+            report("  its process", max(peer.megabytes for peer in peers), "MB")
+        if raw_signs.differing_rows(out / "signs.parquet", theirs):
+            raise SystemExit("the signs differ from DuckDB's")
+
+
+def derive_scale(_: argparse.Namespace) -> None:
+    """The same rules on ten times as many persons."""
+    small, large = ([derive_signs(synth(persons, "--raw")) for _ in range(3)] for persons in [ESTONIA, 10 * ESTONIA])
+    [one, ten] = [median(seconds for seconds, _ in runs) for runs in [small, large]]
+    report("15.2 million persons", ten, f"s ({ten / one:.1f} times that of 1.52 million)")
+    report("  the largest process", max(megabytes for _, megabytes in large), "MB")
+
+
 def revise(options: argparse.Namespace) -> None:
     """The revision of 1.52 million persons over eight years."""
     with cluster() as servers:
@@ -265,6 +303,8 @@ CASES: dict[str, Callable[[argparse.Namespace], None]] = {
     for case in [
         peers,
         text_ids,
+        derive,
+        derive_scale,
         places,
         tabulate,
         published,

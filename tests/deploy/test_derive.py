@@ -17,7 +17,13 @@ PSEUDOPEOPLE = Path(os.environ.get("RESIDEX_REAL_DATA", "")) / "pseudopeople"
 REGISTER_SCRIPT = os.environ.get("RESIDEX_PSEUDOPEOPLE_SCRIPT")
 
 KINDS = ["pension", "prison", "Pension", "sick_leave", "école", "it's", "07"]
-TYPES = {"person_id": "VARCHAR", "other_id": "VARCHAR", "kind": "VARCHAR", "amount": "DECIMAL(12,2)", "hours": "INTEGER"}
+TYPES = {
+    "person_id": "VARCHAR",
+    "other_id": "VARCHAR",
+    "kind": "VARCHAR",
+    "amount": "DECIMAL(12,2)",
+    "hours": "INTEGER",
+}
 TYPES |= {"paid": "DATE", "active": "BOOLEAN", "birth_date": "DATE"}
 # Each source's columns of time, and its rows' first and last day in SQL.
 TIMES = {
@@ -46,8 +52,17 @@ class Draw(random.Random):
         last = self.choice([None, first, first + datetime.timedelta(self.randrange(200))])
         times = {"visits": [first], "wages": [f"{first:%Y-%m}"], "spells": [first, last], "returns": [first.year]}
         values = [f"{self.randrange(60):04}", self.choice(KINDS), f"{self.randrange(-20, 60) / 10:.2f}"]
-        values += [self.randrange(5), self.day(), self.random() < 0.5, self.day().replace(self.randrange(1996, 2002), day=1)]
-        return [f"{self.randrange(60):04}", *(None if self.random() < 0.15 else value for value in values), *times[source]]
+        values += [
+            self.randrange(5),
+            self.day(),
+            self.random() < 0.5,
+            self.day().replace(self.randrange(1996, 2002), day=1),
+        ]
+        return [
+            f"{self.randrange(60):04}",
+            *(None if self.random() < 0.15 else value for value in values),
+            *times[source],
+        ]
 
     def text(self):
         return "'" + self.choice(KINDS).replace("'", "''") + "'"
@@ -126,15 +141,21 @@ def by_duckdb(database, rule, met):
         rows = [(who, sign) for sign, persons in met.items() for who in persons]
         database.register("met", pl.DataFrame(rows, schema={"who": pl.String, "sign": pl.String}, orient="row"))
         columns = ", ".join(f"bool_or(sign = '{sign}') AS {sign}" for sign in met)
-        found = database.sql(f"SELECT who, NULL FROM (SELECT who, {columns} FROM met GROUP BY who) WHERE {where}").fetchall()
+        found = database.sql(
+            f"SELECT who, NULL FROM (SELECT who, {columns} FROM met GROUP BY who) WHERE {where}"
+        ).fetchall()
         return len(found), found
     rows = f"FROM {source} WHERE {person or 'person_id'} IS NOT NULL AND ({where or 'true'})"
     days = "flatten(list(generate_series(first_day, last_day, INTERVAL 1 DAY)))"
-    having = having.replace("days()", f"list_unique({days})").replace("at_end()", "(max(last_day) = '2016-12-31')")
-    having = having.replace("months()", "list_unique(flatten(list(generate_series(month(first_day), month(last_day)))))")
+    having = having.replace("days()", f"list_unique({days})::INTEGER").replace(
+        "at_end()", "(max(last_day) = '2016-12-31')"
+    )
+    having = having.replace(
+        "months()", "list_unique(flatten(list(generate_series(month(first_day), month(last_day)))))::INTEGER"
+    )
     date = "NULL" if source == "returns" else "max(last_day)"
     found = database.sql(f"SELECT {person or 'person_id'}, {date} {rows} GROUP BY 1 HAVING {having or 'true'}")
-    return database.sql(f"SELECT count(*) {rows}").fetchone()[0], found.fetchall()
+    return database.sql(f"SELECT count(*) {rows}").fetchall()[0][0], found.fetchall()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -143,7 +164,9 @@ def test_random_rules_give_duckdbs_signs(address, tmp_path, seed):
     for source, (times, first, last) in TIMES.items():
         files[source] = path = tmp_path / f"{source}.csv"
         write_csv(path, [*TYPES, *times], [draw.row(source) for _ in range(400)])
-        database.execute(f"CREATE TABLE typed_{source} AS FROM read_csv('{path}', columns={TYPES | times}, header=true)")
+        database.execute(
+            f"CREATE TABLE typed_{source} AS FROM read_csv('{path}', columns={TYPES | times}, header=true)"
+        )
         if seed % 2:
             files[source] = path.with_suffix(".parquet")
             database.execute(f"COPY typed_{source} TO '{files[source]}'")
@@ -163,7 +186,9 @@ def test_random_rules_give_duckdbs_signs(address, tmp_path, seed):
     write_csv(tmp_path / "rules.csv", ["sign", "source", "where", "having", "person", "effect"], rules)
 
     client = residex.Client(address, progress=False)
-    client.derive(year=2017, rules=tmp_path / "rules.csv", source=files, with_persons="csv", shards=seed + 1, out=tmp_path / "out")
+    client.derive(
+        year=2017, rules=tmp_path / "rules.csv", source=files, with_persons="csv", shards=seed + 1, out=tmp_path / "out"
+    )
     given = pl.read_csv(tmp_path / "out/rules.csv").select("rows", "persons").rows()
     assert [(rule, *own) for rule, own in zip(rules, given, strict=True)] == counts
     signs = pl.read_csv(tmp_path / "out/signs.csv", infer_schema=False).fill_null("").rows()

@@ -11,7 +11,7 @@ const MESSAGES: [(&str, &str, &str); 9] = [
     ("mean-population-by-birth-year", "by year of birth", ""),
     ("odd-age-bounds", "none that starts at 2; give single years, or the groups 0, 1-4, 5-9", ""),
     ("population-by-quarter", "the same persons on several dates", "--where population:quarter=Q1"),
-    ("sex-initial-m-is-female", "so no row would be female", "--map sex:M=female"),
+    ("sex-initial-m-is-female", "so no row would be female", "--map persons:sex:M=female"),
     ("signs-by-tax-year", "the column `tax_year` is not read, so 20 rows", "--column signs:year=tax_year"),
     ("stata-spss-sas", "the file is a Stata data set; save it as CSV", ""),
     ("stray-quotes-swallow-rows", "those look like rows of their own", ""),

@@ -72,9 +72,9 @@ fn a_death_date_in_persons_yields_to_a_death_among_the_events() {
     );
     cluster.job(&command(&cluster, 2016, "", "--strict"));
     assert_eq!(balance(&cluster), [3.0, 0.0, 1.0, 0.0, 2.0]);
-    assert_eq!(cluster.table("out/deaths.csv").filter("age=64").sum("deaths"), 1.0);
+    assert_eq!(cluster.table("out/deaths.csv").filter("age_at_death=64").sum("deaths"), 1.0);
     cluster.job(&command(&cluster, 2016, "1,death,2015-07-01\n", ""));
-    assert_eq!(cluster.table("out/deaths.csv").filter("age=65").sum("deaths"), 1.0);
+    assert_eq!(cluster.table("out/deaths.csv").filter("age_at_death=65").sum("deaths"), 1.0);
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn impossible_events_are_counted_in_a_check_that_fails_strict() {
     );
     cluster.job(&command(&cluster, 2016, events, "--strict --accept impossible-events"));
     assert_eq!(balance(&cluster), [3.0, 0.0, 1.0, 1.0, 3.0]);
-    assert_eq!(cluster.table("out/deaths.csv").filter("age=65").sum("deaths"), 1.0);
+    assert_eq!(cluster.table("out/deaths.csv").filter("age_at_death=65").sum("deaths"), 1.0);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::table::Table;
 use crate::columns::Columns;
 use crate::file::Batch;
 use crate::notes::option;
@@ -51,7 +52,13 @@ impl CodeSets {
     }
 
     /// One for each column that would have only one value, from a mapped code and from a single character.
-    pub fn faults(&self, columns: &Columns, rules: &[Rule]) -> Vec<Fault> {
+    pub fn faults(&self, table: Table, columns: &Columns, rules: &[Rule]) -> Vec<Fault> {
+        // The same code may mean the other value in another file.
+        let scope = match table {
+            Table::Previous => "previous",
+            Table::Truth => "truth",
+            _ => "persons",
+        };
         let fault = |column: &&str| {
             let rule = rules.iter().find(|rule| Some(rule.at) == columns.position(column))?;
             let codes = self.0.get(&rule.at)?;
@@ -61,7 +68,8 @@ impl CodeSets {
             let is_initial =
                 |code: &&String| code.len() == 1 && rule.mapping(code).is_none() && meaning(column, code).is_some();
             let initial = codes.iter().find(is_initial)?;
-            let [as_other, as_same] = [other, same].map(|value| option("map", &format!("{column}:{initial}={value}")));
+            let [as_other, as_same] =
+                [other, same].map(|value| option("map", &format!("{scope}:{column}:{initial}={value}")));
             let cause = format!(
                 "--map makes another code mean {same}, and `{initial}` would mean that too, so no row would be {other}"
             );

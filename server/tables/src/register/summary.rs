@@ -178,7 +178,7 @@ impl<'a> Summing<'a> {
             self.summary.faults.push(no_rows().at(1));
         }
         self.codes
-            .faults(&self.layout.columns, &self.layout.rules)
+            .faults(self.layout.table, &self.layout.columns, &self.layout.rules)
             .into_iter()
             .for_each(|fault| self.summary.faults.push(fault));
         self.summary.unread_times.retain(UnreadColumn::holds_times);

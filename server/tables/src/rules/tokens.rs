@@ -4,7 +4,7 @@ use sqlparser::ast::Expr;
 use sqlparser::dialect::GenericDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
-use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace, Word};
 
 use super::expression::Mistake;
 
@@ -76,10 +76,15 @@ fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
     let is_space =
         |token: &Token| matches!(token, Token::Whitespace(Whitespace::Space | Whitespace::Tab | Whitespace::Newline));
     tokens.retain(|token| !is_space(&token.token));
-    let (mut level, mut counted) = (0_usize, 0);
+    let (mut level, mut prefixes, mut counted) = (0_usize, 0, 0);
     for index in 0..tokens.len() {
         let at = place(&tokens[index]);
         let text_follows = matches!(tokens.get(index + 1).map(|next| &next.token), Some(Token::SingleQuotedString(_)));
+        let is_prefix = matches!(
+            &tokens[index].token,
+            Token::Minus | Token::Plus | Token::Word(Word { keyword: Keyword::NOT, .. })
+        );
+        prefixes = if is_prefix { prefixes + 1 } else { 0 };
         match &mut tokens[index].token {
             Token::Comma | Token::Number(..) | Token::SingleQuotedString(_) => continue,
             Token::Word(word) if KEYWORDS.contains(&word.keyword) || word.keyword == Keyword::DATE && text_follows => {}
@@ -104,7 +109,7 @@ fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
             }
         }
         counted += 1;
-        if level > MOST_LEVELS {
+        if level.max(prefixes) > MOST_LEVELS {
             return Err(too_deep(at));
         } else if counted > MOST_NAMES_AND_OPERATORS {
             let cause =
