@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import csv
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ RULES = [
     *(Rule(f"months_{months}", "wages", "amount > 0", f"months() = {months}") for months in range(1, 13)),
     *(
         Rule(f"income_{number}", "wages", "", f"sum(amount) > {low} AND sum(amount) <= {high}")
-        for number, (low, high) in enumerate(zip(INCOMES, INCOMES[1:]), 1)
+        for number, (low, high) in enumerate(pairwise(INCOMES), 1)
     ),
     Rule("employed", "wages", "amount > 0"),
     Rule("several_employers", "wages", "", "count(distinct employer) > 1"),

@@ -188,6 +188,21 @@ impl Text {
 }
 
 impl Condition {
+    /// The one input of text that settles it, if there is such.
+    pub fn only_text(&self) -> Option<usize> {
+        match self {
+            Condition::Texts(Text::Input(at), _, Text::Constant(_))
+            | Condition::Among(Text::Input(at), _)
+            | Condition::Like(Text::Input(at), _)
+            | Condition::NoText(Text::Input(at)) => Some(*at),
+            Condition::Not(part) => part.only_text(),
+            Condition::All(parts) | Condition::Any(parts) => {
+                parts.iter().map(Condition::only_text).reduce(|all, own| all.filter(|_| all == own))?
+            }
+            _ => None,
+        }
+    }
+
     /// Its value for each of so many rows.
     ///
     /// # Errors

@@ -80,7 +80,7 @@ pub struct Grants {
 impl MatchedRows<'_> {
     /// For each filter, the rows that meet it.
     fn by_filter(&self, filters: usize) -> Vec<Vec<(u32, u32)>> {
-        let mut lists = vec![Vec::new(); filters];
+        let mut lists = Vec::from_iter((0..filters).map(|_| Vec::with_capacity(self.persons.len() * 4 / filters)));
         for ((row, words), &person) in (0..).zip(self.filters.chunks(filters.div_ceil(32).max(1))).zip(&self.persons) {
             for (first, mut word) in (0..).step_by(32).zip(words.iter().copied()) {
                 while word != 0 {
@@ -113,6 +113,9 @@ fn holding<T>(
     inputs: &[Vector],
     all: impl ExactSizeIterator<Item = T>,
 ) -> Result<Vec<T>, Overflow> {
+    if *condition == Condition::Constant(Truth::True) {
+        return Ok(all.collect());
+    }
     let truths = condition.evaluate(inputs, all.len())?;
     Ok(all.zip(truths).filter(|(_, truth)| *truth == Truth::True).map(|(one, _)| one).collect())
 }

@@ -116,9 +116,22 @@ fn parts(cell: &[u8], compact: Option<DateFormat>) -> Option<([Part; 3], u8)> {
 }
 
 pub(super) fn month_named(name: &[u8]) -> Option<u32> {
-    let months = "january february march april may june july august september october november december".split(' ');
+    const MONTHS: [&str; 12] = [
+        "january",
+        "february",
+        "march",
+        "april",
+        "may",
+        "june",
+        "july",
+        "august",
+        "september",
+        "october",
+        "november",
+        "december",
+    ];
     let starts = |month: &str| month.as_bytes().get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
-    (1..).zip(months).find(|(_, month)| name.len() >= 3 && starts(month)).map(|(number, _)| number)
+    (1..).zip(MONTHS).find(|(_, month)| name.len() >= 3 && starts(month)).map(|(number, _)| number)
 }
 
 /// What a cell says of its column's order: `None` if it needs none, and `Some(None)` if it fits both.

@@ -130,6 +130,12 @@ fn text_cell(text: &[u8], start: u32, next: u32) -> Cell<'_> {
 }
 
 impl<'a> Cell<'a> {
+    /// Whether it holds nothing at all, not even padding or a mark for "no value".
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        matches!(self, Cell::Null | Cell::Text(RawText { length: 0, .. }))
+    }
+
     /// The cell as CSV would have it, without padding. A typed value is written into `scratch`.
     #[inline]
     pub fn text<'t>(self, scratch: &'t mut Vec<u8>) -> &'t [u8]

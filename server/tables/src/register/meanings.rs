@@ -12,7 +12,7 @@ use super::table::{MAX_PLACES, TOO_MANY_PLACES, TOO_MANY_SIGNS, Table};
 use super::values::{NO_STATUS, Values, year_code};
 use crate::aggregate::{country, is_no_country};
 use crate::cell::{self, BIRTH_YEARS, DateFormat};
-use crate::file::{Batch, Cell, RawText};
+use crate::file::{Batch, Cell};
 use crate::notes::shown;
 use crate::{Flaw, IdVec, PersonId};
 
@@ -156,7 +156,7 @@ fn dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<d
 }
 
 fn death_dates(heading: Heading<'_>, format: Option<DateFormat>, rows: usize) -> Box<dyn Parser + '_> {
-    let quick = |cell: Cell| matches!(cell, Cell::Null | Cell::Text(RawText { length: 0, .. })).then_some(0);
+    let quick = |cell: Cell| cell.is_empty().then_some(0);
     values(heading, rows, quick, move |mut cell| {
         watch_order(&mut cell, format);
         cell::death_date(cell.text, format).map(word)

@@ -72,7 +72,8 @@ pub(super) fn read_spell(
     findings: &mut Findings,
 ) -> Option<[Date; 2]> {
     let mut bound = |heading: Heading| {
-        quick_date(batch.columns[heading.at].get(row)).or_else(|| {
+        let cell = batch.columns[heading.at].get(row);
+        quick_date(cell).or(cell.is_empty().then_some(Date::NONE)).or_else(|| {
             findings.read(heading, batch, row, |mut cell| {
                 watch_order(&mut cell, format);
                 if cell::is_blank_date(cell.text) { Ok(Date::NONE) } else { cell::day_or_month(cell.text, format) }

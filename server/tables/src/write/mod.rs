@@ -1,5 +1,6 @@
 //! Result tables.
 
+mod dictionary_column;
 mod persons;
 mod signs;
 mod target;

@@ -2,14 +2,14 @@
 
 use std::io::{self, Write};
 
-use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int32Type};
+use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int32Type};
 use parquet::errors::ParquetError;
 use parquet::file::writer::SerializedRowGroupWriter;
 use residex_methods::flows::Flows;
 use residex_methods::{Facts, Person};
 
 use super::push_text;
-use super::target::{PersonsFormat, Target, column, io_error, text};
+use super::target::{PersonsFormat, Target, io_error, unmistakable};
 use crate::PersonId;
 
 const FIELDS: &str = "
@@ -92,12 +92,24 @@ fn csv(rows: &[PersonsRow], further: &[LabelValues], year: i32) -> io::Result<Ve
     Ok(out)
 }
 
+/// Writes a row group's next column. For an optional one, `levels` says which rows have a value.
+fn column<T: DataType, W: Write + Send>(
+    group: &mut SerializedRowGroupWriter<W>,
+    values: impl Iterator<Item = T::T>,
+    levels: Option<&[i16]>,
+) -> Result<(), ParquetError> {
+    let mut column = group.next_column()?.ok_or_else(|| ParquetError::General("too many columns".into()))?;
+    column.typed::<T>().write_batch(&values.collect::<Vec<_>>(), levels, None)?;
+    column.close()
+}
+
 fn row_group<W: Write + Send>(
     mut group: SerializedRowGroupWriter<W>,
     rows: &[PersonsRow],
     further: &[LabelValues],
     year: i32,
 ) -> Result<(), ParquetError> {
+    let text = |text: &[u8]| ByteArray::from(unmistakable(text).into_owned());
     let word = |word: &'static str| ByteArray::from(bytes::Bytes::from_static(word.as_bytes()));
     let births = Vec::from_iter(rows.iter().map(|row| row.person.birth.or_mid_month().days_since_1970()));
     let optional = |group: &mut SerializedRowGroupWriter<W>, labels: &LabelValues| {

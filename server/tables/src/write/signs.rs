@@ -2,13 +2,13 @@
 
 use std::io::{self, Write};
 
-use parquet::data_type::{ByteArrayType, Int32Type};
 use parquet::errors::ParquetError;
-use parquet::file::writer::SerializedRowGroupWriter;
+use parquet::file::writer::SerializedFileWriter;
 use residex_methods::derive::Calendar;
 
+use super::dictionary_column::Dictionary;
 use super::push_text;
-use super::target::{PersonsFormat, Target, column, io_error, text};
+use super::target::{PersonsFormat, Target, io_error, unmistakable};
 use crate::PersonId;
 
 const SCHEMA: &str = "message signs {
@@ -44,11 +44,9 @@ impl<'a, W: Write + Send> SignsWriter<'a, W> {
     pub fn write(&mut self, persons: &[SignsOf]) -> io::Result<()> {
         let SignsWriter { names, calendar, target } = self;
         match target {
-            Target::Csv(out) => out.write_all(&csv(persons, names, calendar)),
+            Target::Csv(out) => csv(persons, names, calendar, out),
             Target::Parquet(_) if persons.iter().all(|person| person.signs.is_empty()) => Ok(()),
-            Target::Parquet(file) => {
-                file.next_row_group().and_then(|group| row_group(group, persons, names, calendar)).map_err(io_error)
-            }
+            Target::Parquet(file) => row_group(file, persons, names, calendar).map_err(io_error),
         }
     }
 
@@ -57,40 +55,52 @@ impl<'a, W: Write + Send> SignsWriter<'a, W> {
     }
 }
 
-fn csv(persons: &[SignsOf], names: &[String], calendar: &Calendar) -> Vec<u8> {
-    let cell = |text: &[u8]| {
-        let mut cell = Vec::new();
-        push_text(text, &mut cell);
+fn csv(persons: &[SignsOf], names: &[String], calendar: &Calendar, out: &mut impl Write) -> io::Result<()> {
+    let cell = |text: &[u8], cell: &mut Vec<u8>| {
+        cell.clear();
+        push_text(text, cell);
         cell.push(b',');
-        cell
     };
-    let names = Vec::from_iter(names.iter().map(|name| cell(name.as_bytes())));
+    let mut cells = vec![Vec::new(); names.len()];
+    names.iter().zip(&mut cells).for_each(|(name, own)| cell(name.as_bytes(), own));
     let dates = Vec::from_iter((0..=366).map(|day| calendar.date(day).map_or("\n".into(), |date| format!("{date}\n"))));
-    let mut out = Vec::with_capacity(persons.iter().map(|person| person.signs.len() * 40).sum());
-    for person in persons {
-        let id = person.id.with_text(cell);
-        for &(sign, day) in person.signs {
-            out.extend_from_slice(&id);
-            out.extend_from_slice(&names[usize::from(sign)]);
-            out.extend_from_slice(dates[usize::from(day)].as_bytes());
+    let (mut id, mut lines) = (Vec::new(), Vec::new());
+    for some in persons.chunks(256) {
+        lines.clear();
+        for person in some {
+            person.id.with_text(|text| cell(text, &mut id));
+            for &(sign, day) in person.signs {
+                lines.extend_from_slice(&id);
+                lines.extend_from_slice(&cells[usize::from(sign)]);
+                lines.extend_from_slice(dates[usize::from(day)].as_bytes());
+            }
         }
+        out.write_all(&lines)?;
     }
-    out
+    Ok(())
 }
 
 fn row_group<W: Write + Send>(
-    mut group: SerializedRowGroupWriter<W>,
+    file: &mut SerializedFileWriter<W>,
     persons: &[SignsOf],
     names: &[String],
     calendar: &Calendar,
 ) -> Result<(), ParquetError> {
-    let names = Vec::from_iter(names.iter().map(|name| text(name.as_bytes())));
-    let signs = || persons.iter().flat_map(|person| person.signs);
-    let ids = persons.iter().flat_map(|person| std::iter::repeat_n(person.id.with_text(text), person.signs.len()));
-    let is_dated = Vec::from_iter(signs().map(|&(_, day)| i16::from(day > 0)));
-    let dates = signs().filter_map(|&(_, day)| calendar.date(day)).map(|date| date.days_since_1970());
-    column::<ByteArrayType, W>(&mut group, ids, None)?;
-    column::<ByteArrayType, W>(&mut group, signs().map(|&(sign, _)| names[usize::from(sign)].clone()), None)?;
-    column::<Int32Type, W>(&mut group, dates, Some(&is_dated))?;
+    let [mut ids, mut signs, mut dates] = <[Dictionary; 3]>::default();
+    names.iter().for_each(|name| signs.push_text(&unmistakable(name.as_bytes())));
+    (1..).map_while(|day| calendar.date(day)).for_each(|date| dates.push_number(date.days_since_1970()));
+    let mut whose = Vec::new();
+    for (position, person) in (0..).zip(persons) {
+        person.id.with_text(|id| ids.push_text(&unmistakable(id)));
+        whose.extend(std::iter::repeat_n(position, person.signs.len()));
+    }
+    let rows = Vec::from_iter(persons.iter().map(|person| person.signs)).concat();
+    let is_dated = Vec::from_iter(rows.iter().map(|&(_, day)| u32::from(day > 0)));
+    let days = Vec::from_iter(rows.iter().filter_map(|&(_, day)| u32::from(day).checked_sub(1)));
+    let [of_ids, of_signs, of_dates] = [0, 1, 2].map(|at| file.schema_descr().column(at));
+    let mut group = file.next_row_group()?;
+    ids.write((&mut group, of_ids), &whose, None)?;
+    signs.write((&mut group, of_signs), &Vec::from_iter(rows.iter().map(|&(sign, _)| sign.into())), None)?;
+    dates.write((&mut group, of_dates), &days, Some(&is_dated))?;
     group.close().map(drop)
 }

@@ -1,13 +1,13 @@
 //! The two formats of person-level results.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::sync::Arc;
 
 use parquet::basic::Compression;
-use parquet::data_type::{ByteArray, DataType};
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
-use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
+use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 use serde::{Deserialize, Serialize};
 
@@ -61,18 +61,7 @@ pub(super) fn io_error(error: ParquetError) -> io::Error {
     }
 }
 
-/// Writes a row group's next column. For an optional one, `levels` says which rows have a value.
-pub(super) fn column<T: DataType, W: Write + Send>(
-    group: &mut SerializedRowGroupWriter<W>,
-    values: impl Iterator<Item = T::T>,
-    levels: Option<&[i16]>,
-) -> Result<(), ParquetError> {
-    let mut column = group.next_column()?.ok_or_else(|| ParquetError::General("too many columns".into()))?;
-    column.typed::<T>().write_batch(&values.collect::<Vec<_>>(), levels, None)?;
-    column.close()
-}
-
 /// Parquet runs no formulas, so only text that reading would take for guarded needs a guard.
-pub(super) fn text(text: &[u8]) -> ByteArray {
-    ByteArray::from(if cell::label(text).as_bytes() == text { text.to_vec() } else { guarded(text).into() })
+pub(super) fn unmistakable(text: &[u8]) -> Cow<'_, [u8]> {
+    if cell::label(text).as_bytes() == text { text.into() } else { Vec::from(guarded(text)).into() }
 }

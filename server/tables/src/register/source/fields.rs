@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::TextDoubt;
 use crate::Flaw;
-use crate::cell::{self, DateFormat, Numbers};
+use crate::cell::{self, BIRTH_YEARS, DateFormat, Numbers};
 use crate::file::{Batch, Cell};
 use crate::register::memo::Memo;
 use crate::register::parsers::{Careful, Findings, Heading, quick_date, watch_order};
@@ -36,6 +36,8 @@ pub(super) struct FieldReader<'a> {
     pub decimals: Vec<Decimal>,
     memo: Memo,
     known: HashMap<Vec<u8>, u32>,
+    /// The keys of the first texts.
+    keys: (Memo, Vec<u64>),
     pub doubts: BTreeSet<TextDoubt>,
 }
 
@@ -52,7 +54,17 @@ fn in_one_spelling(text: &str) -> Option<String> {
 impl<'a> FieldReader<'a> {
     pub fn new(field: &'a Field, heading: Heading<'a>, notation: Notation, has_typed_cells: bool) -> FieldReader<'a> {
         let (decimals, known, doubts) = Default::default();
-        FieldReader { field, heading, notation, has_typed_cells, decimals, memo: Memo::new(), known, doubts }
+        FieldReader {
+            field,
+            heading,
+            notation,
+            has_typed_cells,
+            decimals,
+            memo: Memo::new(),
+            known,
+            keys: (Memo::new(), Vec::new()),
+            doubts,
+        }
     }
 
     pub fn is_text(&self) -> bool {
@@ -86,10 +98,13 @@ impl<'a> FieldReader<'a> {
             #[inline(always)]
             |row, cell| {
                 let quick = match (read_as, cell) {
+                    _ if cell.is_empty() => Some(Decimal::NULL),
                     (ReadAs::Number | ReadAs::NumberOrDate, Cell::Text(raw)) => Decimal::parse(raw.bytes(), mark),
                     (ReadAs::Number | ReadAs::NumberOrDate, Cell::Whole(number)) => Decimal::whole(number),
                     (ReadAs::Date, _) => quick_date(cell).map(|date| whole(date.days_since_1970())),
-                    (_, Cell::Null) => Some(Decimal::NULL),
+                    (ReadAs::Age, _) => quick_date(cell)
+                        .filter(|birth| BIRTH_YEARS.contains(&birth.year()))
+                        .map(|birth| whole(notation.year - birth.year())),
                     _ => None,
                 };
                 let careful = || findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell));
@@ -158,13 +173,18 @@ impl<'a> FieldReader<'a> {
     }
 
     /// Equal values have equal keys, and an empty cell has 0.
-    #[inline]
+    #[inline(always)]
     pub fn key(&mut self, batch: &Batch, row: usize, findings: &mut Findings) -> u64 {
         if !self.is_text() {
             let number = self.decimals[row];
             return if number.is_null() { 0 } else { bytemuck::cast::<_, u64>(number) << 1 | 1 };
         }
-        match batch.columns[self.heading.at].get(row) {
+        let cell = batch.columns[self.heading.at].get(row);
+        let raw = if let Cell::Text(raw) = cell { Some(raw) } else { None };
+        if let Some(known) = raw.and_then(|raw| self.keys.0.get(raw)) {
+            return self.keys.1[known as usize];
+        }
+        let key = match cell {
             // No mark for "no value" ends in a digit.
             Cell::Text(raw)
                 if raw.bytes().last().is_some_and(u8::is_ascii_digit)
@@ -173,7 +193,12 @@ impl<'a> FieldReader<'a> {
                 xxh3_64(raw.bytes()).max(1)
             }
             _ => self.text(batch, row, findings).map_or(0, |text| xxh3_64(text.as_bytes()).max(1)),
+        };
+        if let Some(raw) = raw.filter(|_| self.keys.1.len() < KEPT_TEXTS) {
+            self.keys.0.remember(raw, self.keys.1.len() as u32);
+            self.keys.1.push(key);
         }
+        key
     }
 }
 

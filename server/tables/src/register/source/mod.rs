@@ -1,12 +1,14 @@
 //! A source: any table of persons' rows, read for the rules that derive signs from it.
 
 mod fields;
+mod filters;
+mod kept;
 mod matching;
 mod row_times;
 
 use std::collections::BTreeSet;
 
-pub use matching::{FILTERS, FINGERPRINT, MEASURES, SPAN, TEXT_MEASURES};
+pub use kept::{FILTERS, FINGERPRINT, MEASURES, SPAN, TEXT_MEASURES};
 use serde::{Deserialize, Serialize};
 
 use super::time::Time;

@@ -21,6 +21,19 @@ pub(super) enum When {
     Unknown,
 }
 
+impl When {
+    #[inline(always)]
+    pub fn is_in_year(self) -> bool {
+        matches!(self, When::InYear(_))
+    }
+
+    /// Of a row that is in the year.
+    #[inline(always)]
+    pub fn span(self) -> Span {
+        if let When::InYear(span) = self { span } else { Span::UNDATED }
+    }
+}
+
 pub(super) struct RowTimes<'a> {
     time: Option<Time>,
     columns: &'a Columns,
@@ -52,19 +65,19 @@ impl<'a> RowTimes<'a> {
         }
     }
 
-    pub fn read(&mut self, batch: &Batch, findings: &mut Findings, times: &mut Vec<When>) {
+    pub fn read(&mut self, batch: &Batch, findings: &mut Findings) -> Vec<When> {
         let rows = batch.lines.len();
-        times.clear();
         let Some((time, heading)) = self.time.and_then(|time| Some((time, self.heading(time.columns()[0])?))) else {
-            return times.resize(rows, When::InYear(Span::UNDATED));
+            return vec![When::InYear(Span::UNDATED); rows];
         };
         if time == Time::Spell {
             let headings = (heading, self.heading("end"));
-            return times.extend((0..rows).map(|row| {
+            return Vec::from_iter((0..rows).map(|row| {
                 let [start, end] = read_spell(headings, self.format, batch, row, findings).unwrap_or([Date::NONE; 2]);
                 self.touching(start, Some(end).filter(|&end| end != Date::NONE))
             }));
         }
+        let mut times = Vec::with_capacity(rows);
         batch.columns[heading.at].for_each(
             rows,
             #[inline(always)]
@@ -86,6 +99,7 @@ impl<'a> RowTimes<'a> {
                 });
             },
         );
+        times
     }
 
     /// A row's time, and whether its one cell has told that. A year is given as its January.
