@@ -107,6 +107,21 @@ fn every_rpc_is_denied_unless_a_role_allows_it() {
 }
 
 #[test]
+fn only_an_admin_applies_rules_of_their_own_to_the_inbox() {
+    let (cluster, [_, submitter, admin]) = guarded("--inbox .");
+    cluster.write("rules.csv", "sign,source,where\nborn,register,birth_date = '1980-01-01'\n");
+    let derive = |rules: &str, source: &str, token: &str| {
+        format!("derive --year 2016 --rules {rules} --source register={source} --token {token}")
+    };
+    cluster
+        .fails(&derive("rules.csv", "inbox:persons.csv", &submitter), &["an uploaded --rules", "needs the role admin"]);
+    cluster.fails(&(derive("rules.csv", "persons.csv", &submitter) + " --with-persons csv"), &["needs the role admin"]);
+    cluster.job(&derive("rules.csv", "inbox:persons.csv", &admin));
+    cluster.job(&derive("inbox:rules.csv", "inbox:persons.csv", &submitter));
+    cluster.job(&derive("rules.csv", "persons.csv", &submitter));
+}
+
+#[test]
 fn person_level_data_is_for_admins_and_every_access_is_audited() {
     let (cluster, [reader, submitter, admin]) = guarded("--log trace --inbox .");
     cluster

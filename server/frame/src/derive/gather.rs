@@ -10,7 +10,7 @@ use crate::storage::{Batch, Column, IdColumn};
 
 const SPAN: Column<Span> = Column::new(register::SPAN);
 const FILTERS: Column<u32> = Column::new(register::FILTERS);
-const FINGERPRINT: Column<u64> = Column::new(register::FINGERPRINT);
+const FINGERPRINT: Column<u32> = Column::new(register::FINGERPRINT);
 const MEASURES: Column<u64> = Column::new(register::MEASURES);
 
 /// For each of a source's measures that is text, its value in each row.
@@ -69,26 +69,30 @@ pub(super) fn rows<'b, 't>(
     rows
 }
 
-/// The fingerprints of one bucket's rows of a source: a hash table with open addressing, in which 0 is an empty slot.
+/// One bucket's rows of a source, each as its fingerprint and a hash of its person and days. It is a hash table with open
+/// addressing, in which 0 is an empty slot.
 #[derive(Default)]
 pub(super) struct SeenRows(Vec<u64>);
 
 impl SeenRows {
     pub fn start(&mut self, rows: usize) {
         self.0.clear();
-        self.0.resize((rows * 2).next_power_of_two(), 0);
+        self.0.resize((rows * 3).next_power_of_two(), 0);
     }
 
-    /// Adds a batch, and says how many of its rows were there already.
-    pub fn add(&mut self, batch: &Batch) -> u64 {
+    /// Adds a batch, whose rows are those of the first `persons`, and says how many of them were there already.
+    pub fn add(&mut self, batch: &Batch, persons: &[u32]) -> u64 {
         let mask = self.0.len() - 1;
         let mut repeated = 0;
-        for &fingerprint in batch.values(&FINGERPRINT).iter().filter(|&&fingerprint| fingerprint != 0) {
+        let rows = batch.values(&FINGERPRINT).iter().zip(batch.values(&SPAN)).zip(persons);
+        for ((&fingerprint, &span), &person) in rows.filter(|((fingerprint, _), _)| **fingerprint != 0) {
+            let whose_and_when = person.wrapping_mul(0x9e37_79b9) ^ bytemuck::cast::<_, u32>(span);
+            let key = u64::from(whose_and_when) << 32 | u64::from(fingerprint);
             let mut at = fingerprint as usize & mask;
-            while self.0[at] != 0 && self.0[at] != fingerprint {
+            while self.0[at] != 0 && self.0[at] != key {
                 at = (at + 1) & mask;
             }
-            repeated += u64::from(std::mem::replace(&mut self.0[at], fingerprint) != 0);
+            repeated += u64::from(std::mem::replace(&mut self.0[at], key) != 0);
         }
         repeated
     }

@@ -1,7 +1,7 @@
 //! The stage in which each person's rows meet.
 
 use residex_engine::{Attempt, Stage, Stop};
-use residex_methods::derive::{Calendar, Effect, Grants, Program, RuleCounts, RuleOverflow};
+use residex_methods::derive::{Calendar, Effect, Grants, MatchedRows, Program, RuleCounts, RuleOverflow};
 use residex_tables::IdVec;
 use serde::{Deserialize, Serialize};
 
@@ -53,14 +53,7 @@ impl Stage for ApplyRules {
         for _ in buckets {
             let by_file = readers.iter_mut().map(|reader| reader.next_bucket()).collect::<Result<Vec<_>, _>>()?;
             let mut by_source = vec![Vec::<&Batch>::new(); self.program.sources.len()];
-            for (source, batches) in by_source.iter_mut().enumerate() {
-                let own = || self.files.iter().zip(&by_file).enumerate().filter(|(_, ((of, _), _))| *of == source);
-                batches.extend(own().flat_map(|(_, (_, batches))| batches));
-                seen.start(batches.iter().map(|batch| batch.rows).sum());
-                own().for_each(|(file, (_, batches))| {
-                    repeated[file] += batches.iter().map(|batch| seen.add(batch)).sum::<u64>()
-                });
-            }
+            self.files.iter().zip(&by_file).for_each(|((source, _), batches)| by_source[*source].extend(batches));
             let sources = || self.program.sources.iter().zip(&by_source);
             let texts = Vec::from_iter(sources().map(|(program, batches)| gather::texts(program, batches)));
             let mut roster = Roster::with_room(by_file.iter().flatten().map(|batch| batch.rows).sum());
@@ -68,6 +61,7 @@ impl Stage for ApplyRules {
                 .zip(&texts)
                 .map(|((program, batches), texts)| gather::rows(program, batches, texts, &mut roster));
             let rows = Vec::from_iter(rows);
+            self.count_repeated(&by_file, &rows, &mut seen, &mut repeated);
             match self.program.apply(&rows, roster.count(), &calendar, &mut counts) {
                 Ok(grants) => self.push(&grants, &roster, &mut persons, &mut last_days),
                 Err(overflow) => return Ok(Err(overflow)),
@@ -84,6 +78,25 @@ impl Stage for ApplyRules {
 }
 
 impl ApplyRules {
+    fn count_repeated(
+        &self,
+        by_file: &[Vec<Batch>],
+        by_source: &[MatchedRows],
+        seen: &mut SeenRows,
+        repeated: &mut [u64],
+    ) {
+        for (source, rows) in by_source.iter().enumerate() {
+            seen.start(rows.persons.len());
+            let mut persons = &rows.persons[..];
+            for file in (0..self.files.len()).filter(|&file| self.files[file].0 == source) {
+                for batch in &by_file[file] {
+                    repeated[file] += seen.add(batch, persons);
+                    persons = &persons[batch.rows..];
+                }
+            }
+        }
+    }
+
     /// Writes a bucket without its helpers.
     fn push(&self, grants: &Grants, roster: &Roster, persons: &mut LayerWriter, last_days: &mut LayerWriter) {
         let width = self.program.rules.len().div_ceil(32);

@@ -84,6 +84,7 @@ impl<'a> Placement<'a> {
             (ColumnData::Plain(bytes), 1) => cursors.deal(buckets, bytes.as_chunks::<1>().0.iter()),
             (ColumnData::Plain(bytes), 4) => cursors.deal(buckets, bytes.as_chunks::<4>().0.iter()),
             (ColumnData::Plain(bytes), 8) => cursors.deal(buckets, bytes.as_chunks::<8>().0.iter()),
+            (ColumnData::Plain(bytes), 16) => cursors.deal(buckets, bytes.as_chunks::<16>().0.iter()),
             (ColumnData::Plain(bytes), width) => cursors.deal(buckets, bytes.chunks_exact(width)),
             (ColumnData::Labels(numbers), 1) => cursors.deal(buckets, numbers.iter().map(|&number| [number as u8])),
             (ColumnData::Labels(numbers), 2) => {

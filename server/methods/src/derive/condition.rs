@@ -224,8 +224,8 @@ impl Condition {
             Condition::All(parts) => joined(parts, Truth::True, Truth::min, inputs, rows)?,
             Condition::Any(parts) => joined(parts, Truth::False, Truth::max, inputs, rows)?,
             Condition::Numbers(left, comparison, Quantity::Constant(right)) => {
-                let test = comparison.test();
-                left.evaluate(inputs, rows)?.iter().map(|left| test(left.compare(*right))).collect()
+                let (test, right) = (comparison.test(), *right);
+                left.evaluate(inputs, rows)?.iter().map(move |left| test(left.compare(right))).collect()
             }
             Condition::Numbers(left, comparison, right) => {
                 let test = comparison.test();

@@ -108,16 +108,20 @@ fn number_groups(rows: &mut [(u32, u32)], persons: usize) -> Vec<u32> {
     members
 }
 
-fn holding<T>(
-    condition: &Condition,
-    inputs: &[Vector],
-    all: impl ExactSizeIterator<Item = T>,
-) -> Result<Vec<T>, Overflow> {
+/// Those for whom a condition holds.
+fn holding(condition: &Condition, inputs: &[Vector], all: impl Iterator<Item = Grant>) -> Result<Vec<Grant>, Overflow> {
+    let mut grants: Vec<Grant> = all.collect();
     if *condition == Condition::Constant(Truth::True) {
-        return Ok(all.collect());
+        return Ok(grants);
     }
-    let truths = condition.evaluate(inputs, all.len())?;
-    Ok(all.zip(truths).filter(|(_, truth)| *truth == Truth::True).map(|(one, _)| one).collect())
+    // Each is written, and then kept or overwritten, since a branch here could not be foreseen.
+    let mut kept = 0;
+    for (at, truth) in condition.evaluate(inputs, grants.len())?.into_iter().enumerate() {
+        grants[kept] = grants[at];
+        kept += usize::from(truth == Truth::True);
+    }
+    grants.truncate(kept);
+    Ok(grants)
 }
 
 impl Program {

@@ -90,25 +90,34 @@ impl<'a> FieldReader<'a> {
     }
 
     fn read_decimals(&mut self, batch: &Batch, findings: &mut Findings) {
-        let FieldReader { field, heading, notation, decimals, .. } = self;
-        let (read_as, mark) = (field.read_as, notation.numbers.mark_byte());
+        let FieldReader { field, heading, notation, decimals, memo, .. } = self;
+        let (read_as, mark, rows) = (field.read_as, notation.numbers.mark_byte(), batch.lines.len());
+        let mut careful = |row| findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell));
         decimals.clear();
+        decimals.resize(rows, Decimal::NULL);
+        let is_number = matches!(read_as, ReadAs::Number | ReadAs::NumberOrDate);
         batch.columns[heading.at].for_each(
-            batch.lines.len(),
+            rows,
             #[inline(always)]
             |row, cell| {
-                let quick = match (read_as, cell) {
-                    _ if cell.is_empty() => Some(Decimal::NULL),
-                    (ReadAs::Number | ReadAs::NumberOrDate, Cell::Text(raw)) => Decimal::parse(raw.bytes(), mark),
-                    (ReadAs::Number | ReadAs::NumberOrDate, Cell::Whole(number)) => Decimal::whole(number),
-                    (ReadAs::Date, _) => quick_date(cell).map(|date| whole(date.days_since_1970())),
-                    (ReadAs::Age, _) => quick_date(cell)
-                        .filter(|birth| BIRTH_YEARS.contains(&birth.year()))
-                        .map(|birth| whole(notation.year - birth.year())),
-                    _ => None,
+                let quick = match cell {
+                    _ if cell.is_empty() => return,
+                    Cell::Text(raw) if is_number => Decimal::parse(raw.bytes(), mark),
+                    Cell::Whole(number) if is_number => Decimal::whole(number),
+                    Cell::Text(raw) if read_as == ReadAs::Date => {
+                        memo.get(raw).map(|days| whole(days.cast_signed())).or_else(|| {
+                            let days = quick_date(cell)?.days_since_1970();
+                            memo.remember(raw, days.cast_unsigned());
+                            Some(whole(days))
+                        })
+                    }
+                    _ => quick_date(cell).and_then(|date| match read_as {
+                        ReadAs::Date => Some(whole(date.days_since_1970())),
+                        ReadAs::Age if BIRTH_YEARS.contains(&date.year()) => Some(whole(notation.year - date.year())),
+                        _ => None,
+                    }),
                 };
-                let careful = || findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell));
-                decimals.push(quick.or_else(careful).unwrap_or(Decimal::NULL));
+                decimals[row] = quick.or_else(|| careful(row)).unwrap_or(Decimal::NULL);
             },
         );
     }

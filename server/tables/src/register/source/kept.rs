@@ -31,14 +31,14 @@ pub(super) struct Kept {
     hashes: Vec<u16>,
     pub spans: Vec<u32>,
     pub filters: Vec<u32>,
-    pub fingerprints: Vec<u64>,
+    pub fingerprints: Vec<u32>,
     measures: Vec<u64>,
     texts: Vec<IdVec>,
 }
 
 /// A hash of each row's cells, which is never 0.
-pub(super) fn fingerprints(batch: &Batch) -> Vec<u64> {
-    let mut hashes = vec![0x2545_f491_4f6c_dd1d; batch.lines.len()];
+pub(super) fn fingerprints(batch: &Batch) -> Vec<u32> {
+    let mut hashes = vec![0x2545_f491_4f6c_dd1d_u64; batch.lines.len()];
     for column in &batch.columns {
         column.for_each(
             hashes.len(),
@@ -55,11 +55,11 @@ pub(super) fn fingerprints(batch: &Batch) -> Vec<u64> {
                     Cell::Null => (0, 0),
                 };
                 let product = u128::from(hashes[row] ^ low) * u128::from(high ^ 0x9e37_79b9_7f4a_7c15);
-                hashes[row] = (product as u64 ^ (product >> 64) as u64) | 1 << 63;
+                hashes[row] = product as u64 ^ (product >> 64) as u64;
             },
         );
     }
-    hashes
+    hashes.into_iter().map(|hash| ((hash ^ hash >> 32) as u32).max(1)).collect()
 }
 
 impl Kept {
@@ -140,7 +140,7 @@ impl Kept {
         let mut columns = vec![
             (SPAN, Values::Words(self.spans)),
             (FILTERS, Values::Words(self.filters)),
-            (FINGERPRINT, Values::Longs(self.fingerprints)),
+            (FINGERPRINT, Values::Words(self.fingerprints)),
         ];
         columns.extend((!self.measures.is_empty()).then_some((MEASURES, Values::Longs(self.measures))));
         columns.extend(TEXT_MEASURES.into_iter().zip(self.texts.into_iter().map(Values::Ids)));

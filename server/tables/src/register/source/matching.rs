@@ -40,7 +40,7 @@ impl Matcher<'_> {
             return findings.faults.note(batch.lines[0].into(), None, OVERFLOW);
         };
         for words in &mut met {
-            words.iter_mut().zip(&times).for_each(|(word, time)| *word *= u32::from(time.is_in_year()));
+            words.iter_mut().zip(&times).for_each(|(word, time)| *word *= u32::from(time.span().is_some()));
         }
         // A row's fingerprint becomes 0 once it is used.
         let mut fingerprints = fingerprints(batch);
@@ -51,7 +51,7 @@ impl Matcher<'_> {
             kept.add_ids(self.persons[person], batch, &mut rows, findings);
             kept.add_measures((self.program, &mut self.fields), batch, &rows, findings);
             let rows = || rows.iter().map(|&row| row as usize);
-            kept.spans.extend(rows().map(|row| bytemuck::cast::<_, u32>(times[row].span())));
+            kept.spans.extend(rows().map(|row| times[row].0));
             kept.fingerprints.extend(rows().map(|row| std::mem::take(&mut fingerprints[row])));
             let first = kept.filters.len();
             kept.filters.resize(first + rows().len() * masks.len(), 0);
@@ -73,17 +73,17 @@ impl Matcher<'_> {
         self.program.filters.chunks(32).map(mask).collect()
     }
 
-    fn count_fates(&mut self, times: &[When], met: &[Vec<u32>], fingerprints: &[u64]) {
+    fn count_fates(&mut self, times: &[When], met: &[Vec<u32>], fingerprints: &[u32]) {
         let RowFates { without_time, outside_year, unmatched, without_person, .. } = &mut self.fates;
         for (row, (&time, &fingerprint)) in times.iter().zip(fingerprints).enumerate() {
-            match time {
-                When::InYear(span) if fingerprint == 0 => {
+            match time.span() {
+                Some(span) if fingerprint == 0 => {
                     self.months[usize::from(self.row_times.calendar.months(span)[1])] += 1
                 }
-                When::InYear(_) if met.iter().any(|words| words[row] != 0) => *without_person += 1,
-                When::InYear(_) => *unmatched += 1,
-                When::OutsideYear => *outside_year += 1,
-                When::Unknown => *without_time += 1,
+                Some(_) if met.iter().any(|words| words[row] != 0) => *without_person += 1,
+                Some(_) => *unmatched += 1,
+                None if time == When::OUTSIDE_YEAR => *outside_year += 1,
+                None => *without_time += 1,
             }
         }
     }

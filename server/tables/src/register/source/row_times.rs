@@ -12,25 +12,22 @@ use crate::register::parsers::{Findings, Heading, quick_date, watch_order};
 use crate::register::sign_times::read_spell;
 use crate::register::time::Time;
 
-/// When one row holds.
+/// When one row holds: the bits of its [`Span`], or one of two values that no span has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum When {
-    InYear(Span),
-    OutsideYear,
-    /// Its time is empty, or has a flaw.
-    Unknown,
-}
+pub(super) struct When(pub u32);
 
 impl When {
-    #[inline(always)]
-    pub fn is_in_year(self) -> bool {
-        matches!(self, When::InYear(_))
+    pub const OUTSIDE_YEAR: When = When(u32::MAX - 1);
+    /// Its time is empty, or has a flaw.
+    pub const UNKNOWN: When = When(u32::MAX);
+
+    fn in_year(span: Span) -> When {
+        When(bytemuck::cast(span))
     }
 
-    /// Of a row that is in the year.
     #[inline(always)]
-    pub fn span(self) -> Span {
-        if let When::InYear(span) = self { span } else { Span::UNDATED }
+    pub fn span(self) -> Option<Span> {
+        (self.0 < When::OUTSIDE_YEAR.0).then(|| bytemuck::cast(self.0))
     }
 }
 
@@ -59,16 +56,16 @@ impl<'a> RowTimes<'a> {
     #[inline(always)]
     fn touching(&self, start: Date, end: Option<Date>) -> When {
         if start == Date::NONE {
-            When::Unknown
+            When::UNKNOWN
         } else {
-            self.calendar.span(start, end).map_or(When::OutsideYear, When::InYear)
+            self.calendar.span(start, end).map_or(When::OUTSIDE_YEAR, When::in_year)
         }
     }
 
     pub fn read(&mut self, batch: &Batch, findings: &mut Findings) -> Vec<When> {
         let rows = batch.lines.len();
         let Some((time, heading)) = self.time.and_then(|time| Some((time, self.heading(time.columns()[0])?))) else {
-            return vec![When::InYear(Span::UNDATED); rows];
+            return vec![When::in_year(Span::UNDATED); rows];
         };
         if time == Time::Spell {
             let headings = (heading, self.heading("end"));
@@ -77,33 +74,40 @@ impl<'a> RowTimes<'a> {
                 self.touching(start, Some(end).filter(|&end| end != Date::NONE))
             }));
         }
-        let mut times = Vec::with_capacity(rows);
+        let mut times = vec![When::UNKNOWN; rows];
         batch.columns[heading.at].for_each(
             rows,
             #[inline(always)]
             |row, cell| {
-                let raw = if let Cell::Text(raw) = cell { Some(raw) } else { None };
-                let quick = if time == Time::Date { quick_date(cell) } else { None };
-                let known = quick.or_else(|| raw.and_then(|raw| self.memo.get(raw)).map(bytemuck::cast));
-                let date = known.unwrap_or_else(|| {
-                    let (date, is_by_cell_alone) =
-                        self.carefully(time, heading, batch, row, findings).unwrap_or((Date::NONE, false));
-                    raw.into_iter()
-                        .filter(|_| is_by_cell_alone)
-                        .for_each(|raw| self.memo.remember(raw, bytemuck::cast(date)));
-                    date
-                });
-                times.push(match self.touching(date, Some(date)) {
-                    When::InYear(_) if time == Time::Year => When::InYear(Span::UNDATED),
-                    when => when,
-                });
+                let known = if let Cell::Text(raw) = cell { self.memo.get(raw).map(When) } else { None };
+                times[row] = known.unwrap_or_else(|| self.of_new_cell(time, heading, batch, row, findings));
             },
         );
         times
     }
 
-    /// A row's time, and whether its one cell has told that. A year is given as its January.
     #[inline(never)]
+    fn of_new_cell(
+        &mut self,
+        time: Time,
+        heading: Heading,
+        batch: &Batch,
+        row: usize,
+        findings: &mut Findings,
+    ) -> When {
+        let cell = batch.columns[heading.at].get(row);
+        let quick = quick_date(cell).filter(|_| time == Time::Date).map(|date| (date, true));
+        let (date, is_by_cell_alone) =
+            quick.or_else(|| self.carefully(time, heading, batch, row, findings)).unwrap_or((Date::NONE, false));
+        let when = self.touching(date, Some(date));
+        let when = if time == Time::Year && when.span().is_some() { When::in_year(Span::UNDATED) } else { when };
+        if let (Cell::Text(raw), true) = (cell, is_by_cell_alone) {
+            self.memo.remember(raw, when.0);
+        }
+        when
+    }
+
+    /// A row's time, and whether its one cell has told that. A year is given as its January.
     fn carefully(
         &self,
         time: Time,
