@@ -117,6 +117,43 @@ fn decimals_are_exact_however_they_are_written() {
 }
 
 #[test]
+fn numbers_that_a_file_holds_as_numbers_have_no_locale() {
+    let cluster = Cluster::embedded();
+    cluster.job(&format!("{} --with-persons parquet --out run", crate::EXAMPLE));
+    cluster
+        .write("rules.csv", "sign,source,where\nthousandfold,s,score > 1\nthree_decimals,s,score > 0 AND score < 1\n");
+    cluster.job("derive --year 2017 --rules rules.csv --source s=run/persons.parquet --decimal comma --out out");
+    let persons = Vec::from_iter(cluster.table("out/rules.csv").rows.iter().map(|rule| rule.number("persons") > 0.0));
+    assert_eq!(persons, [false, true]);
+}
+
+#[test]
+fn two_columns_are_compared_by_their_values_and_not_by_their_spelling() {
+    let cluster = Cluster::embedded();
+    let source = "person_id;date;came;left;paid;due\n1;31.12.2015;20141231;2015-01-02;100;100,00\n2;2015-01-01;20140101;20150101;100,5;100,05\n";
+    let rules = "short;s;left - came = 2;;;\nsettled;s;paid = due;;;\ndecember;s;date LIKE '2015-12%';;;";
+    assert_eq!(derive(&cluster, rules, source, "").1, "1,december,2015-12-31 1,settled,2015-12-31 1,short,2015-12-31");
+    cluster.write("s.csv", source.replace("20140101", "17"));
+    cluster.fails("derive --year 2016 --rules rules.csv --source s=s.csv", &["`came` has numbers"]);
+}
+
+#[test]
+fn half_a_spell_and_a_file_with_no_header_are_refused() {
+    let cluster = Cluster::embedded();
+    let command = "derive --year 2016 --rules rules.csv --source s=s.csv";
+    cluster.write("rules.csv", "sign,source\nwork,s\n");
+    cluster.write("s.csv", "person_id,algus,lopp\n1,2010-01-01,2011-01-01\n2,2010-01-01,infinity\n3,-infinity,-\n");
+    cluster.fails(command, &["column algus: it seems to hold dates", "column lopp"]);
+    cluster.fails(&format!("{command} --column s:start=algus"), &["a spell needs both", "--column end=NAME"]);
+    cluster.write("s.csv", cluster.read("s.csv").replace(",-\n", ",\n"));
+    assert_eq!(cluster.ok(&format!("{command} --column s:start=algus --column s:end=lopp"))["figures"]["persons"], 2);
+    cluster.write("s.csv", "38001010001,Surname,2015-01-01\n38001010002,Other,2015-01-01\n");
+    for command in [command, "inspect source s.csv"] {
+        assert!(!cluster.fails(command, &["the first line looks like data"]).contains("Surname"));
+    }
+}
+
+#[test]
 fn a_source_with_an_unread_time_is_refused_until_it_is_named_or_waived() {
     let cluster = Cluster::embedded();
     let (rules, source) = ("filed;s;;;;\nfiled;s;;;spouse;", "person_id,spouse,maksuaasta\n1,2,2015\n3,,2014\n");
@@ -166,4 +203,10 @@ fn the_offices_own_overrides_beat_rules_and_derived_signs_follow_changed_ids() {
     let scores =
         ["1", "2", "3"].map(|id| cluster.table("run/persons.csv").one(&format!("person_id={id}")).number("score"));
     assert_eq!(scores, [0.76, 1.0, 0.0]);
+
+    derive(&cluster, "left;s;;;;non_resident", "person_id\n2\n", "--name leavers");
+    let both = cluster.ok(
+        "recalculate --year 2016 --weights simple --persons p.csv --previous p.csv --signs name:signs name:leavers",
+    );
+    assert_warns(&both, "gives 1 persons the opposite override");
 }

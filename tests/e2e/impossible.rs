@@ -73,6 +73,8 @@ fn a_death_date_in_persons_yields_to_a_death_among_the_events() {
     cluster.job(&command(&cluster, 2016, "", "--strict"));
     assert_eq!(balance(&cluster), [3.0, 0.0, 1.0, 0.0, 2.0]);
     assert_eq!(cluster.table("out/deaths.csv").filter("age_at_death=64").sum("deaths"), 1.0);
+    cluster.job(&command(&cluster, 2016, "1,death,2015-03-01\n1,death_cancelled,2015-04-01\n", ""));
+    assert_eq!(balance(&cluster), [3.0, 0.0, 1.0, 0.0, 2.0]);
     cluster.job(&command(&cluster, 2016, "1,death,2015-07-01\n", ""));
     assert_eq!(cluster.table("out/deaths.csv").filter("age_at_death=65").sum("deaths"), 1.0);
 }
@@ -124,5 +126,7 @@ fn a_census_needs_no_scores_but_scores_are_never_overlooked() {
     assert_eq!(balance(&cluster), [1.0, 0.0, 0.0, 0.0, 1.0]);
     cluster.write("census.csv", "person_id,sex,birth_date,indeks\n1,M,1950-06-01,0.35\n");
     cluster.fails(&run, &["--column score=indeks"]);
+    cluster.write("census.csv", "person_id,sex,birth_date,residency\n1,M,1950-06-01,non_resident\n");
+    cluster.fails(&run, &["--column previous:status=residency"]);
     cluster.fails(&run.replace("census.csv", "p.csv"), &["the same file as --persons"]);
 }

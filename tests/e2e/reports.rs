@@ -20,7 +20,12 @@ fn every_kind_of_job_has_a_report_that_loads_nothing_and_keeps_text_as_text() {
     let ages = [0, 1].into_iter().chain((5..=90).step_by(5));
     let deaths = ages.map(|age| format!("<b>x</b>,female,{age},{},9000\n", 9 + age * age / 9));
     cluster.write("deaths.csv", format!("area,sex,age,deaths,person_years\n{}", deaths.collect::<String>()));
+    cluster.write("rules.csv", "sign,source,where\n<b>x</b>,s,sign <> '<b>x</b>'\n");
     let jobs = [
+        (
+            "derive --year 2016 --rules rules.csv --source s=signs.csv".into(),
+            "Persons per sign|Rows of each source|&lt;b&gt;x&lt;/b&gt;",
+        ),
         (
             format!("{EXAMPLE} --name index"),
             "Residents by age|Weights of the signs|threshold, 0.7|&lt;b&gt;x&lt;/b&gt;",

@@ -32,6 +32,8 @@ pub fn parse_file(role: &str, file: &v1::InputFile) -> Result<File, Invalid> {
         sum_over: given.sum_over,
         ..ReadOptions::default()
     };
+    // A database's numbers have no locale.
+    options.decimal.take_if(|_| matches!(file.source, Some(input_file::Source::DatabaseTable(_))));
     for v1::RowFilter { column, value } in given.filters {
         options.only.entry(column).or_default().push(value);
     }

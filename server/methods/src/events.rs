@@ -47,6 +47,11 @@ impl DatedEvent {
         self.date.year() == year - 1 || self.date.year() < year && lasts
     }
 
+    /// Whether it is a death that none of the person's events undoes.
+    pub fn is_standing_death(self, all: &[DatedEvent]) -> bool {
+        self.event.is_death() && !all.iter().any(|other| other.cancels(self.date))
+    }
+
     /// Whether it undoes a death of that date.
     pub fn cancels(self, death: Date) -> bool {
         self.event == Event::DeathCancelled && self.date >= death
@@ -56,8 +61,7 @@ impl DatedEvent {
 /// Enters all of a person's events that [count](DatedEvent::counts), with the same outcome in any order. Returns the
 /// countries of their latest emigration and immigration.
 pub fn record(person: &mut Person, events: &[DatedEvent], year: i32, impossible: &mut ImpossibleEvents) -> [u32; 2] {
-    let stands = |death: &&DatedEvent| death.event.is_death() && !events.iter().any(|other| other.cancels(death.date));
-    let deaths = || events.iter().filter(stands);
+    let deaths = || events.iter().filter(|event| event.is_standing_death(events));
     let birth = person.birth;
     // A possible date gives the age at death, where there is one.
     person.death = deaths().map(|death| death.date).min_by_key(|&date| (date < birth, date)).unwrap_or(Date::NONE);

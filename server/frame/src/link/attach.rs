@@ -98,7 +98,7 @@ pub(super) fn events(table: Option<TableRows>, year: i32, covered: &mut Covered,
     let mut of_persons = of_table.unwrap_or_default();
     for (person, date) in covered.listed_deaths().into_iter().filter(|(_, date)| date.year() < year) {
         let events = of_persons.entry(person).or_default();
-        if !events.iter().any(|known| known.event.is_death()) {
+        if !events.iter().any(|known| known.is_standing_death(events)) {
             events.push(DatedEvent { event: Event::Death, date, country: 0 });
             traces.deaths_by_month[date.month() as usize - 1] += u64::from(date.year() == year - 1);
         }

@@ -45,6 +45,8 @@ pub(super) fn attach(
         let words = source.batch.values(&RULES_BY_ROW).chunks_exact(effects.len().div_ceil(32));
         for (id, words) in source.batch.ids(&PERSON_ID).iter().zip(words) {
             let Some(person) = table.account.link(&covered.roster, id) else { continue };
+            let by_earlier_job = covered.persons[person].overridden;
+            let mut is_overruled = false;
             for rule in set_bits(words) {
                 covered.rules.insert(person, Sign((rules_before + rule) as u16));
                 let given = match effects[rule] {
@@ -57,10 +59,15 @@ pub(super) fn attach(
                     Effect::NonResident => GivenOverride::NonResident,
                     Effect::RaiseGroup => GivenOverride::RaiseGroup,
                 };
+                is_overruled |= matches!(
+                    (by_earlier_job, given),
+                    (Override::Resident, GivenOverride::NonResident) | (Override::NonResident, GivenOverride::Resident)
+                );
                 if covered.persons[person].overridden == Override::None {
                     given.apply(&mut covered.persons[person]);
                 }
             }
+            table.account.overruled += u64::from(is_overruled);
         }
     }
 }

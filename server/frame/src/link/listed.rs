@@ -4,17 +4,16 @@ use std::collections::BTreeSet;
 use std::ops::AddAssign;
 
 use residex_methods::family::Address;
-use residex_methods::{Date, Facts, Person, Place, Score, Sex, SignSets, Status};
+use residex_methods::{Date, Facts, Person, Sex, SignSets};
 use residex_tables::register::ATTRIBUTE_COLUMNS;
 use residex_tables::{IdSlice, PersonId};
 use serde::{Deserialize, Serialize};
 
 use super::attributes::PersonLabels;
 use super::dead::Dead;
+use super::listing::{Listing, Row, person};
 use super::plan::LinkPlan;
 use crate::Roster;
-use crate::columns::of_sources::{CENSUS_PLACE, FORMER_ID, GIVEN_STATUS, PLACE, REGISTERED, RESIDENT};
-use crate::columns::{ADDRESS, ADDRESS_TEXT, BIRTH_DATE, DEATH_DATE, INSTITUTION, KEY_ID, RELATIVES, SCORE, SEX};
 use crate::source::{RowAccount, RowAt, SourceBatch, SourceId, SourceRows, Standing};
 
 /// One source's rows in one bucket, and the account to enter them in.
@@ -47,121 +46,6 @@ impl AddAssign for Identities {
         self.at_odds += other.at_odds;
         self.relabelled.iter_mut().zip(other.relabelled).for_each(|(sum, part)| *sum += part);
     }
-}
-
-/// One batch of `persons` or `previous`. A column that the table lacks is empty.
-struct Listing<'b> {
-    sex: &'b [Sex],
-    birth: &'b [Date],
-    death: &'b [Date],
-    registered: &'b [bool],
-    place: Vec<u32>,
-    census_place: Vec<u32>,
-    score: &'b [Score],
-    status: &'b [u8],
-    resident: &'b [bool],
-    relatives: [IdSlice<'b>; 3],
-    address: &'b [Address],
-    address_texts: IdSlice<'b>,
-    institution: &'b [bool],
-    former_ids: IdSlice<'b>,
-    key_ids: IdSlice<'b>,
-}
-
-impl<'b> Listing<'b> {
-    fn of(source: &'b SourceBatch) -> Listing<'b> {
-        let batch = &source.batch;
-        Listing {
-            sex: batch.values(&SEX),
-            birth: batch.values(&BIRTH_DATE),
-            death: batch.values(&DEATH_DATE),
-            resident: batch.values(&RESIDENT),
-            registered: batch.values(&REGISTERED),
-            place: source.meanings(&PLACE),
-            census_place: source.meanings(&CENSUS_PLACE),
-            score: batch.values(&SCORE),
-            status: batch.values(&GIVEN_STATUS),
-            relatives: RELATIVES.map(|column| batch.ids(&column)),
-            address: batch.values(&ADDRESS),
-            address_texts: batch.ids(&ADDRESS_TEXT),
-            institution: batch.values(&INSTITUTION),
-            former_ids: batch.ids(&FORMER_ID),
-            key_ids: batch.ids(&KEY_ID),
-        }
-    }
-}
-
-/// One row of a [`Listing`].
-#[derive(Clone, Copy)]
-struct Row<'l, 'b> {
-    listing: &'l Listing<'b>,
-    at: usize,
-}
-
-impl<'l, 'b> Row<'l, 'b> {
-    #[inline(always)]
-    fn of(listings: &'l [Listing<'b>], at: RowAt) -> Self {
-        Row { listing: &listings[at.batch()], at: at.row() }
-    }
-
-    #[inline(always)]
-    fn identity(self) -> (Sex, Date) {
-        (self.listing.sex[self.at], self.listing.birth[self.at])
-    }
-
-    #[inline(always)]
-    fn agrees_with(self, other: Row) -> bool {
-        let [(sex, birth), (other_sex, other_birth)] = [self.identity(), other.identity()];
-        sex == other_sex && birth.agrees_with(other_birth)
-    }
-
-    /// An absent column means "yes".
-    #[inline(always)]
-    fn is_registered(self) -> bool {
-        self.listing.registered.get(self.at).is_none_or(|&registered| registered)
-    }
-
-    #[inline(always)]
-    fn status(self) -> Option<Status> {
-        let stated = self.listing.status.get(self.at).and_then(|&status| bytemuck::checked::try_cast(status).ok());
-        stated.or_else(|| self.listing.resident.get(self.at).map(|&is_resident| Status::resident_if(is_resident)))
-    }
-
-    /// A census has none, and gives 1 to all whom it does not call anything but resident.
-    #[inline(always)]
-    fn score(self) -> Score {
-        let by_census =
-            || if self.status().is_none_or(|status| status == Status::Resident) { Score::ONE } else { Score::ZERO };
-        self.listing.score.get(self.at).copied().unwrap_or_else(by_census)
-    }
-
-    fn says_resident(self) -> bool {
-        self.status() == Some(Status::Resident)
-    }
-
-    fn former_id(self) -> PersonId<'b> {
-        self.listing.former_ids.get(self.at)
-    }
-}
-
-/// Sex and birth date come from `persons`, else from `previous`.
-#[inline(always)]
-fn person(now: Option<Row>, before: Option<Row>) -> Person {
-    let (sex, birth) = now.or(before).expect("everyone is in one of the two").identity();
-    let mut person = Person::new(sex, birth);
-    if let Some(row) = before {
-        person.previous_score = row.score();
-        person.start_place = Place(row.listing.place[row.at]);
-        person.start_status = row.status().unwrap_or(person.start_status);
-        person.facts.set(Facts::IN_PREVIOUS, true);
-        person.facts.set(Facts::START_FROM_SCORE, row.status().is_none());
-        person.facts.set(Facts::REGISTERED_AT_START, row.is_registered());
-    }
-    person.facts.set(Facts::IN_PERSONS, now.is_some());
-    person.facts.set(Facts::REGISTERED_AT_END, now.is_some_and(Row::is_registered));
-    let places = now.map_or([0; 2], |row| [row.listing.place[row.at], row.listing.census_place[row.at]]);
-    person.take_own_place(Place(places[0]), Place(places[1]));
-    person
 }
 
 /// The covered persons of one bucket, by their numbers in the roster.

@@ -12,6 +12,7 @@ mod derived;
 mod id_changes;
 mod layers;
 mod listed;
+mod listing;
 mod places;
 mod plan;
 mod relatives;

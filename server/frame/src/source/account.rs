@@ -68,6 +68,8 @@ pub struct RowAccount {
     pub residents_born_later: u64,
     /// Rows, used or not, whose sex or birth date is not that of the person whom an id change joins them to.
     pub at_odds: u64,
+    /// Persons of a derive job to whom one before it has given the opposite status.
+    pub overruled: u64,
     /// All ids of persons and previous, and those that found nobody in other tables.
     pub shapes: IdShapes,
     pub faults: Faults,
@@ -92,6 +94,7 @@ impl RowAccount {
             residents_replaced,
             residents_born_later,
             at_odds,
+            overruled,
             shapes,
             faults,
         } = other;
@@ -106,6 +109,7 @@ impl RowAccount {
         self.residents_replaced += residents_replaced;
         self.residents_born_later += residents_born_later;
         self.at_odds += at_odds;
+        self.overruled += overruled;
         self.shapes.merge(&shapes);
         self.faults.merge(faults);
     }

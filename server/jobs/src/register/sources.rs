@@ -55,6 +55,12 @@ pub(super) fn warnings(account: &SourceAccount, to_match: &IdShapes) -> Vec<Stri
             grouped(rows.dead_but_registered)
         ));
     }
+    if rows.overruled > 0 {
+        let persons = grouped(rows.overruled);
+        warnings.push(format!(
+            "an earlier job in --signs gives {persons} persons the opposite override, and that one stands"
+        ));
+    }
     // For a run, the account of the start says this in residents.
     if let (Table::Previous, Origin::File(_), 1..) = (table, origin, rows.replaced) {
         let replaced = grouped(rows.replaced);

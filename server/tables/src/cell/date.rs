@@ -162,6 +162,12 @@ pub fn date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
 }
 
 fn other_date(cell: &[u8], format: Option<DateFormat>) -> Result<Date, Flaw> {
+    // PostgreSQL's open ends.
+    match cell {
+        b"infinity" => return Date::new(9999, 12, 31).ok_or(NOT_A_DATE),
+        b"-infinity" => return Date::new(1000, 1, 1).ok_or(NOT_A_DATE),
+        _ => {}
+    }
     let ([a, b, c], separator) = parts(cell, format.filter(|format| format.compact)).ok_or(NOT_A_DATE)?;
     let order = match format.map(|format| format.order) {
         _ if a.digits == 4 => DateOrder::YearFirst,

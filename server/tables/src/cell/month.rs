@@ -68,6 +68,10 @@ pub fn seeming_year(cell: &[u8]) -> Option<i32> {
             let is_date = cell.len() <= 8 && !cell.contains(&b':');
             number(year).filter(|_| is_date).map(|year| year + if year < 70 { 2000 } else { 1900 })
         }
+        // Excel shows a month as `Jan-11`.
+        [Some(year), None, _] if year.len() == 2 && cell.len() == 6 && month_named(&cell[..3]).is_some() => {
+            number(year).map(|year| year + if year < 70 { 2000 } else { 1900 })
+        }
         first if first.iter().flatten().all(|word| matches!(word.len(), 1 | 2 | 4)) => {
             first.into_iter().flatten().filter_map(number).find(is_year)
         }
@@ -113,6 +117,7 @@ mod tests {
             "20140305",
             "05.03.14",
             "2014Q1",
+            "Mar-14",
             "2014-03-05 10:00:00.123",
         ] {
             assert_eq!(seeming_year(text.as_bytes()), Some(2014), "{text}");

@@ -118,6 +118,8 @@ pub struct Numbers {
     mark: Option<DecimalMark>,
     /// The user chose the mark, so a number that contradicts it is an error.
     declared: bool,
+    /// The column's numbers were held as numbers, and so have a point whatever its text has.
+    typed: bool,
 }
 
 impl Numbers {
@@ -128,7 +130,7 @@ impl Numbers {
         cells: impl Iterator<Item = &'a str>,
     ) -> Numbers {
         if declared.is_some() && delimiter.is_some() {
-            return Numbers { mark: declared, declared: true };
+            return Numbers { mark: declared, declared: true, typed: false };
         }
         let (mut settled, mut doubtful, mut ungrouped_thousands) = ([false; 2], [false; 2], false);
         for cell in cells {
@@ -151,12 +153,17 @@ impl Numbers {
             (_, [true, false], _) if ungrouped_thousands => Some(DecimalMark::Point),
             _ => None,
         };
-        Numbers { mark, declared: false }
+        Numbers { mark, declared: false, typed: false }
     }
 
     /// For a workbook, whose numbers have no locale. The mark then settles only the text that leaves doubt.
     pub fn beside_typed_cells(self) -> Numbers {
         Numbers { declared: false, ..self }
+    }
+
+    /// For a column in which a point is never a mark for thousands.
+    pub fn of_typed_column(self) -> Numbers {
+        Numbers { declared: false, typed: true, ..self }
     }
 
     pub fn read(self, text: &str) -> Result<f64, Flaw> {
@@ -171,12 +178,14 @@ impl Numbers {
 
     /// The decimal mark, as [`Decimal::parse`] takes it. If none is settled, it is a byte that no number has.
     pub fn mark_byte(self) -> u8 {
-        self.mark.map_or(0, |mark| if mark == DecimalMark::Point { b'.' } else { b',' })
+        let mark = if self.typed { Some(DecimalMark::Point) } else { self.mark };
+        mark.map_or(0, |mark| if mark == DecimalMark::Point { b'.' } else { b',' })
     }
 
     fn plain(self, text: &str) -> Result<String, Flaw> {
         let mark = match evidence(text) {
             Evidence::Settles(mark) if !self.declared => mark,
+            Evidence::Either(DecimalMark::Point) if self.typed => DecimalMark::Point,
             Evidence::None => DecimalMark::Point,
             _ => self.mark.ok_or(AMBIGUOUS)?,
         };

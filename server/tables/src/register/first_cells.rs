@@ -3,6 +3,7 @@
 
 use std::ops::ControlFlow;
 
+use super::unread::is_dash;
 use crate::cell;
 use crate::columns::{Columns, header_key};
 use crate::file::Run;
@@ -79,14 +80,23 @@ impl FirstCells {
         self.columns.iter().find(|(_, cells)| holds_scores(cells)).map(|&(at, _)| at)
     }
 
+    pub fn statuses(&self) -> Option<usize> {
+        let holds_statuses =
+            |cells: &[Vec<u8>]| !cells.is_empty() && cells.iter().all(|text| cell::status(text).is_ok());
+        self.columns.iter().find(|(_, cells)| holds_statuses(cells)).map(|&(at, _)| at)
+    }
+
     /// The columns that may hold times, and are not named as births. One that has been empty so far is among them.
     pub fn times(&self, columns: &Columns) -> Vec<usize> {
-        const BIRTH: [&str; 10] =
-            ["birth", "born", "sünni", "synni", "dzim", "gimim", "geburt", "naissance", "nacimiento", "födelse"];
-        let is_birth = |name: String| name == "dob" || name == "yob" || BIRTH.iter().any(|word| name.contains(word));
+        const BIRTH: &str = "birth birthdate birthday birthyear birthmonth sünniaeg synniaeg sünnikuupäev sünniaasta dzimšanasdatums \
+                             dzimšanasgads gimimodata geburtsdatum geburtsjahr naissance nacimiento födelsedatum";
+        let is_birth = |name: String| {
+            ["dob", "yob", "born"].contains(&&*name) || BIRTH.split(' ').any(|word| name.ends_with(word))
+        };
         let may_be = |(at, cells): &&(usize, Vec<Vec<u8>>)| {
             let times = cells.iter().filter(|text| cell::seeming_year(text).is_some()).count();
-            times * 2 >= cells.len() && !is_birth(header_key(&columns.header[*at]))
+            let filled = cells.iter().filter(|text| !is_dash(text)).count();
+            times * 3 >= filled && !is_birth(header_key(&columns.header[*at]))
         };
         self.columns.iter().filter(may_be).map(|&(at, _)| at).collect()
     }

@@ -79,6 +79,8 @@ pub struct Layout {
     pub(super) date_format: Option<DateFormat>,
     /// Of a source.
     pub(super) numbers: Numbers,
+    /// The columns that the file can hold as numbers, and not as text.
+    pub(super) typed: Vec<usize>,
     pub(super) rules: Vec<Rule>,
     /// The unread columns that may hold times.
     pub(super) watched: Vec<usize>,

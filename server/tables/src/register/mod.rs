@@ -23,7 +23,7 @@ mod values;
 pub use labels::{Label, LabelList};
 pub use layout::{Layout, Pieces};
 pub use parse::{ADDRESS_TEXT, ATTRIBUTE_COLUMNS, ParsedPiece, SIGN_SETS, SPELL};
-pub use source::{FILTERS, FINGERPRINT, MEASURES, RowFates, SPAN, SourceHeader, TEXT_MEASURES, TextDoubt};
+pub use source::{Doubt, FILTERS, FINGERPRINT, MEASURES, RowFates, SPAN, SourceHeader, TEXT_MEASURES};
 pub use splitter::source_header;
 pub use summary::{FileSummary, PieceNumbers, PieceSummary, Summing};
 pub use table::{TOO_MANY_SIGNS, Table};

@@ -65,8 +65,8 @@ impl Layout {
                 _ => (name, meanings::parser(self.table, heading, self.date_format, expected)),
             })
             .collect();
-        if let Some(start) = heading("start") {
-            let spells = Spells { headings: (start, heading("end")), format: self.date_format, years: Vec::new() };
+        if let Some(headings) = heading("start").zip(heading("end")) {
+            let spells = Spells { headings, format: self.date_format, years: Vec::new() };
             parsers.push((SPELL, Box::new(spells)));
         }
         for (number, (name, column)) in (0..).zip(self.attributes.iter().zip(ATTRIBUTE_COLUMNS)) {

@@ -65,7 +65,7 @@ impl Parser for SignDates<'_> {
 /// The first and last day of one row's spell. [`Date::NONE`] is an empty cell, and `None` a flaw that was noted.
 #[inline(always)]
 pub(super) fn read_spell(
-    (start, end): (Heading, Option<Heading>),
+    (start, end): (Heading, Heading),
     format: Option<DateFormat>,
     batch: &Batch,
     row: usize,
@@ -80,19 +80,17 @@ pub(super) fn read_spell(
             })
         })
     };
-    let (first, last) = (bound(start), end.map_or(Some(Date::NONE), &mut bound));
+    let (first, last) = (bound(start), bound(end));
     let (first, last) = (first?, last?);
-    match end {
-        Some(end) if last != Date::NONE && last < first && !last.agrees_with(first) => {
-            findings.read(end, batch, row, |_| Err(ENDS_BEFORE_START))
-        }
-        _ => Some([first, last]),
+    if last != Date::NONE && last < first && !last.agrees_with(first) {
+        return findings.read(end, batch, row, |_| Err(ENDS_BEFORE_START));
     }
+    Some([first, last])
 }
 
 /// The years in which each row's spell starts and ends, as the two low bytes of a word.
 pub(super) struct Spells<'a> {
-    pub headings: (Heading<'a>, Option<Heading<'a>>),
+    pub headings: (Heading<'a>, Heading<'a>),
     pub format: Option<DateFormat>,
     pub years: Vec<u32>,
 }

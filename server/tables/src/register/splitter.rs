@@ -9,8 +9,8 @@ use super::first_cells::FirstCells;
 use super::layout::{Layout, Piece, Pieces, piece_bytes};
 use super::source::{self, SourceHeader};
 use super::table::Table;
-use super::time::DATE_COLUMNS;
-use crate::cell::{DateFormat, Numbers};
+use super::time::{DATE_COLUMNS, Time};
+use crate::cell::{self, DateFormat, Numbers};
 use crate::columns::Columns;
 use crate::file::{Container, Dialect, Header, Input, ParquetFile, Run, RunSink, cut};
 use crate::notes::{option, shown};
@@ -36,6 +36,8 @@ pub(super) struct Splitter<'a> {
     unread: FirstCells,
     /// Of the columns that rules read as numbers.
     numbers: FirstCells,
+    /// Of the columns that only their names make the month or the spell of signs.
+    times: FirstCells,
     /// `None` where the file holds numbers as numbers.
     delimiter: Option<u8>,
 }
@@ -48,24 +50,29 @@ impl<'a> Splitter<'a> {
             attributes: input.options.wanted.attributes.clone(),
             date_format: input.options.date_format,
             numbers: Numbers::default(),
+            typed: Vec::new(),
             rules: Vec::new(),
             watched: Vec::new(),
             pieces: Vec::new(),
         };
         let piece_bytes = piece_bytes(input) as usize;
-        let (order, unread, numbers) = Default::default();
+        let (order, unread, numbers, times) = Default::default();
         let mut splitter =
-            Splitter { input, layout, kept, piece_bytes, open: None, order, unread, numbers, delimiter: None };
+            Splitter { input, layout, kept, piece_bytes, open: None, order, unread, numbers, times, delimiter: None };
         match Container::of(input)? {
             Container::Parquet => splitter.split_parquet()?,
             container => {
                 let saved = cut(input, container, &|names| table.fit(names, &input.options), &mut splitter)?;
-                splitter.delimiter.take_if(|_| container.is_workbook());
+                if container.is_workbook() {
+                    splitter.delimiter = None;
+                    splitter.layout.typed = (0..splitter.layout.columns.header.len()).collect();
+                }
                 splitter.layout.columns.notes.format = saved.format;
                 splitter.layout.columns.notes.warnings.extend(saved.warning);
             }
         }
         splitter.close_piece()?;
+        splitter.judge_times();
         splitter.judge_unread()?;
         splitter.layout.numbers = Numbers::settle(input.options.decimal, splitter.delimiter, splitter.numbers.texts());
         splitter.layout.date_format = splitter.layout.date_format.or(splitter.order.found.map(DateFormat::from));
@@ -85,7 +92,24 @@ impl<'a> Splitter<'a> {
         self.numbers = FirstCells::of(
             of_numbers.filter_map(|field| source::find(&self.layout.columns, &self.input.options, &field.column)),
         );
+        let columns = &self.layout.columns;
+        let by_name = [Time::Spell, Time::Month]
+            .into_iter()
+            .filter(|time| self.layout.table.holds_signs() && !time.is_named(columns));
+        self.times = FirstCells::of(by_name.flat_map(Time::columns).filter_map(|name| columns.position(name)));
         Ok(())
+    }
+
+    /// A column `start` may hold hours, and in a wide table it may be a sign.
+    fn judge_times(&mut self) {
+        if self.times.texts().next().is_some()
+            && self
+                .times
+                .texts()
+                .all(|text| !text.ends_with("infinity") && cell::seeming_year(text.as_bytes()).is_none())
+        {
+            Time::keep_only(&mut self.layout.columns, &[]);
+        }
     }
 
     fn judge_unread(&mut self) -> Result<(), ReadError> {
@@ -107,6 +131,14 @@ impl<'a> Splitter<'a> {
                 option("column", &format!("score={name}"))
             );
             return Err(Fault::new(cause, remedy).at(columns.notes.header_line).in_column("score").into());
+        }
+        if let Some(name) =
+            self.unread.statuses().map(|at| shown(&columns.header[at])).filter(|_| columns.position("status").is_none())
+        {
+            let cause =
+                format!("the file has no scores, and `{name}`, which is not read, seems to say who is resident");
+            let remedy = format!("give {}", option("column", &format!("previous:status={name}")));
+            return Err(Fault::new(cause, remedy).at(columns.notes.header_line).in_column("status").into());
         }
         let says_who = ["status", "resident"].iter().any(|name| columns.position(name).is_some());
         let who = if says_who {
@@ -144,6 +176,11 @@ impl<'a> Splitter<'a> {
         if self.unread.wants_more() && file.rows(&self.unread.positions(), &mut |row| self.unread.look(row)).is_err() {
             self.unread = FirstCells::default();
         }
+        if self.times.wants_more() {
+            // A fault in these columns is reported when their piece is parsed.
+            let _ = file.rows(&self.times.positions(), &mut |row| self.times.look(row));
+        }
+        self.layout.typed = (0..self.layout.columns.header.len()).filter(|&at| !file.holds_text(at)).collect();
         let rows = (self.piece_bytes as u64 / 32).max(1);
         let starts = (0..file.row_count()).step_by(rows as usize);
         self.layout.pieces =
@@ -176,6 +213,7 @@ impl RunSink for Splitter<'_> {
         self.order.search(&run);
         self.unread.search(&run);
         self.numbers.search(&run);
+        self.times.search(&run);
         self.delimiter = Some(run.dialect.delimiter);
         let Run { text, dialect, first_line, offset } = run;
         let open = self.open.get_or_insert(OpenPiece { first_line, dialect, offset, length: 0, text: Vec::new() });

@@ -98,6 +98,7 @@ impl Table {
 
     pub(crate) fn locate(self, header: &[String], line: u64, options: &ReadOptions) -> Result<Columns, Faults> {
         let mut columns = self.schema().locate(header, line, options)?;
+        Time::refuse_half_a_spell(&columns).map_err(|fault| fault.at(line))?;
         if self.holds_signs() {
             // A row with no date falls back on its year.
             let time = Time::choose(&columns, [Time::Date, Time::Year, Time::Spell, Time::Month]);

@@ -165,6 +165,14 @@ fn a_quoted_cell_may_have_several_lines_unless_they_are_rows() {
 }
 
 #[test]
+fn columns_of_signs_that_are_only_named_like_times_are_read_as_any_others() {
+    let hours = parse(b"person_id,sign,start,end\n1,visit,08:00,09:30\n", Table::Signs, 1 << 20).summary;
+    assert_eq!((hours.ignored, hours.faults), (vec!["start".into(), "end".into()], Faults::default()));
+    let wide = parse(b"person_id,start,end\n1,1,0\n", Table::Signs, 1 << 20).summary;
+    assert_eq!(Vec::from_iter(wide.labels.iter().map(|label| (&*label.text, label.rows))), [("start", 1), ("end", 0)]);
+}
+
+#[test]
 fn parquets_own_types_mean_what_they_say() {
     let schema = "message m { required int64 person_id; required int32 sex; required int32 birth_date (DATE);
                               required int64 score (DECIMAL(10, 3)); required double year; }";

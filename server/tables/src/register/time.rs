@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Flaw;
 use crate::columns::Columns;
+use crate::{Fault, Flaw};
 
 pub(super) const START: &str = "start|start_date|date_from|valid_from";
 pub(super) const END: &str = "end|end_date|date_to|valid_to";
@@ -42,6 +42,15 @@ impl Time {
         let has = |name: &&str| columns.position(name).is_some();
         let named = kinds.into_iter().find(|kind| has(&kind.columns()[0]) && kind.is_named(columns));
         named.or_else(|| kinds.into_iter().find(|kind| kind.columns().iter().all(has)))
+    }
+
+    /// A spell whose end was overlooked would be open for ever.
+    pub(super) fn refuse_half_a_spell(columns: &Columns) -> Result<(), Fault> {
+        let missing = Time::Spell.columns().iter().find(|name| columns.position(name).is_none());
+        let Some(name) = missing.filter(|_| Time::Spell.is_named(columns)) else { return Ok(()) };
+        let remedy =
+            format!("name it too, as in --column {name}=NAME; if no spell has one, add an empty column {name}");
+        Err(Fault::new("the column is missing, and a spell needs both its start and its end", remedy).in_column(name))
     }
 
     /// Leaves the columns of every other kind unread.

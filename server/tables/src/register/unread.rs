@@ -9,6 +9,12 @@ use crate::cell;
 use crate::file::Batch;
 use crate::notes::{option, shown};
 
+/// Whether a cell has only punctuation or zeros, which people write for "no date".
+pub(super) fn is_dash(text: &[u8]) -> bool {
+    text.iter().all(|byte| byte.is_ascii_punctuation() || b"0 ".contains(byte))
+        || ["–", "—"].map(str::as_bytes).contains(&text)
+}
+
 /// What an unread column holds, if it is one of times.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct UnreadColumn {
@@ -32,7 +38,7 @@ impl UnreadColumn {
             let year = quick_date(cell).map(|date| date.year()).or_else(|| {
                 let text = cell.text(&mut scratch);
                 let year = cell::seeming_year(text);
-                self.filled += u64::from(year.is_none() && !cell::is_missing(text));
+                self.filled += u64::from(year.is_none() && !cell::is_missing(text) && !is_dash(text));
                 self.bare_years += u64::from(year.is_some() && cell::year(text).is_ok());
                 year
             });
@@ -51,7 +57,7 @@ impl UnreadColumn {
     }
 
     pub(super) fn holds_times(&self) -> bool {
-        self.filled > 0 && self.years.values().sum::<u64>() * 10 >= self.filled * 9
+        self.filled > 0 && self.years.values().sum::<u64>() * 2 > self.filled
     }
 
     pub fn holds_bare_years(&self) -> bool {

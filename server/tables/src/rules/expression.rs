@@ -85,6 +85,15 @@ impl Node {
         }
     }
 
+    /// Whether it is more than some words that happen to parse.
+    pub fn has_a_test(&self) -> bool {
+        let is_test = matches!(
+            self.form,
+            Form::Compare(..) | Form::Between(_) | Form::In(..) | Form::Like(..) | Form::IsNull(_) | Form::Call(..)
+        );
+        is_test || self.parts().into_iter().any(Node::has_a_test)
+    }
+
     pub fn add_columns(&self, names: &mut Vec<String>) {
         if let Form::Column(name) = &self.form {
             names.push(name.clone());

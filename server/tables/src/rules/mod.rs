@@ -110,8 +110,10 @@ pub fn read(input: &Input) -> Result<Whole<Vec<ParsedRule>>, ReadError> {
         for (at, heading) in columns.others() {
             let text = cell::label(cells.text(Column { name: heading, at: Some(at) }));
             let is_like = |name: &&str| strsim::osa_distance(&heading.to_lowercase(), name) <= 2;
-            let holds_condition =
-                text.contains(['=', '<', '>']) && on_large_stack(|| syntax::parse(&text).is_ok()).unwrap_or(false);
+            let is_on_signs = cells.text(columns.get("source")).eq_ignore_ascii_case(SIGNS_SOURCE.as_bytes())
+                && cells.text(columns.get("where")).is_empty();
+            let is_condition = || syntax::parse(&text).is_ok_and(|node| is_on_signs || node.has_a_test());
+            let holds_condition = !text.is_empty() && on_large_stack(is_condition).unwrap_or(false);
             let lacking = |name: &&str| columns.position(name).is_none();
             let meant = schema.optional.iter().copied().filter(lacking).find(is_like);
             let meant = meant.or_else(|| ["where", "having"].into_iter().filter(|_| holds_condition).find(lacking));

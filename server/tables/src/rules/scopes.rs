@@ -174,7 +174,7 @@ impl Scope for HavingScope<'_, '_> {
     }
 
     fn holds_ids(&self, leaf: &Node) -> bool {
-        matches!(leaf.form, Form::Call(Function::Least | Function::Greatest, _))
+        !matches!(leaf.form, Form::Call(Function::Count | Function::Distinct, _))
             && column_of(leaf).is_some_and(|(name, _)| self.source.is_of_ids(name))
     }
 }

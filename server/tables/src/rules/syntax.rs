@@ -35,6 +35,10 @@ fn comparison(operator: &BinaryOperator) -> Option<Comparison> {
     })
 }
 
+fn is_comparison(expr: &Expr) -> bool {
+    matches!(expr, Expr::BinaryOp { op, .. } if comparison(op).is_some())
+}
+
 /// With its precedence.
 fn arithmetic(operator: &BinaryOperator) -> Option<(Operator, u8)> {
     Some(match operator {
@@ -118,6 +122,11 @@ impl Converter {
                 around(zero, |zero| Form::Arithmetic(zero, vec![(Operator::Minus, part)]))
             }
             Expr::BinaryOp { left, op, right } => match comparison(op) {
+                Some(_) if [left, right].into_iter().any(|side| is_comparison(side)) => {
+                    let at = self.node(chain(expr, comparison).0)?.at;
+                    let remedy = "join them with AND, or write as in age BETWEEN 18 AND 65";
+                    return Err(Mistake::new(at, "one comparison follows another", remedy));
+                }
                 Some(comparison) => {
                     let (left, right) = (self.node(left)?, self.node(right)?);
                     around(left, |left| Form::Compare(left, comparison, right.into()))

@@ -39,7 +39,9 @@ fn a_bad_rule_is_named_with_its_line_its_place_and_the_nearest_name() {
         ("wages", "sum(amount) > 0", "", "move it to having"),
         ("wages", "", "median(amount) > 0", "no such function"),
         ("wages", "", "sum(amount)", "not true or false"),
-        ("wages", "start > 2015-06-01", "", "at character 9, this is no date"),
+        ("wages", "amount > 2015-06-01", "", "at character 10, a date without quotes"),
+        ("wages", "start > 2015", "", "at character 9, this is no date"),
+        ("wages", "18 <= age <= 65", "", "at character 1, one comparison follows another"),
         ("wages", "start > '31.12.2015'", "", "write a date in quotes, as '2015-12-31'"),
         ("wages", "amount > 0 -- AND kind = 'a'", "", "at character 12"),
         ("wage", "", "", "no source is called `wage`, and the nearest is `wages`"),
@@ -53,9 +55,13 @@ fn a_bad_rule_is_named_with_its_line_its_place_and_the_nearest_name() {
 
 #[test]
 fn no_message_about_a_rule_has_an_id() {
-    for condition in
-        ["person_id = 38001010001", "person_id IN ('38001010001')", "kind 38001010001", "\"38001010001\" > 0"]
-    {
+    for condition in [
+        "person_id = 38001010001",
+        "person_id IN ('38001010001')",
+        "kind 38001010001",
+        "person_id - 38001010001 = 0",
+        "\"38001010001\" > 0",
+    ] {
         let said = compiled("wages", condition, "").err().unwrap();
         assert!(!said.contains("38001010001"), "{said}");
     }
@@ -93,7 +99,7 @@ fn nesting_and_length_have_limits() {
     for (condition, limit) in [
         (nested(33), "limit of 32 levels"),
         ("NOT ".repeat(900) + "amount", "limit of 32 levels"),
-        ("amount".to_owned() + &"=1".repeat(900), "limit of 32 levels"),
+        ("amount".to_owned() + &" IS NULL".repeat(400), "limit of 32 levels"),
         ("amount".to_owned() + &"+1".repeat(2000), "limit of 1000 names"),
         (format!("kind = '{}'", "a".repeat(8000)), "limit of 8000 characters"),
         (repeating, "too many steps"),
@@ -105,7 +111,7 @@ fn nesting_and_length_have_limits() {
 #[test]
 fn a_column_of_conditions_under_another_heading_is_refused() {
     let said = |heading: &str| {
-        read(&Input::from_bytes(format!("sign,source,{heading}\nwork,wages,amount > 0\n").into_bytes())).err()
+        read(&Input::from_bytes(format!("sign,source,{heading}\nwork,wages,kind IN ('a')\n").into_bytes())).err()
     };
     assert!(["were", "condition"].map(said).iter().all(Option::is_some) && said("where").is_none());
 }

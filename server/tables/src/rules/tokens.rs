@@ -64,6 +64,16 @@ fn place(token: &TokenWithSpan) -> usize {
     token.span.start.column as usize
 }
 
+/// Whether the tokens start like `2015-12`, with no spaces.
+fn is_bare_date(tokens: &[TokenWithSpan]) -> bool {
+    let [year, minus, month, ..] = tokens else { return false };
+    let (Token::Number(four, _), Token::Minus, Token::Number(two, _)) = (&year.token, &minus.token, &month.token)
+    else {
+        return false;
+    };
+    four.len() == 4 && two.len() == 2 && two.as_str() <= "12" && place(month) == place(year) + 5
+}
+
 fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
     let mut tokens =
         Tokenizer::new(&GenericDialect, &straightened(text)).tokenize_with_location().map_err(|error| {
@@ -80,6 +90,13 @@ fn tokens(text: &str) -> Result<Vec<TokenWithSpan>, Mistake> {
     for index in 0..tokens.len() {
         let at = place(&tokens[index]);
         let text_follows = matches!(tokens.get(index + 1).map(|next| &next.token), Some(Token::SingleQuotedString(_)));
+        if is_bare_date(&tokens[index..]) {
+            return Err(Mistake::new(
+                at,
+                "a date without quotes is a subtraction",
+                "write a date in quotes, as '2015-12-31'",
+            ));
+        }
         let is_prefix = matches!(
             &tokens[index].token,
             Token::Minus | Token::Plus | Token::Word(Word { keyword: Keyword::NOT, .. })

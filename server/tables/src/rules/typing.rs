@@ -229,6 +229,7 @@ impl<'a> Typing<'a> {
         let no_number =
             |what| Mistake::new(node.at, format!("this is {what}, but is used as a number"), "compare like with like");
         match (&node.form, self.type_of(node)?, read_as) {
+            _ if self.scope.holds_ids(node) => Err(singles_out(node)),
             (_, Type::Null, _) => Ok(Quantity::Constant(Ratio::NULL)),
             (_, Type::Number | Type::Truth, ReadAs::Date) => Err(no_date()),
             (_, Type::Date, ReadAs::Number | ReadAs::Truth) => Err(no_number("a date")),
@@ -278,7 +279,7 @@ impl<'a> Typing<'a> {
 fn singles_out(column: &Node) -> Mistake {
     Mistake::new(
         column.at,
-        "a column of ids is compared with a value",
+        "a column of ids is compared with a value, or used as a number",
         "list single persons in a source or in the overrides",
     )
 }

@@ -1,13 +1,13 @@
 //! What became of the rows of each source's files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use residex_frame::source::{RowAccount, Source};
 use residex_methods::checks::Months;
 use residex_tables::Fault;
 use residex_tables::notes::listed;
 use residex_tables::page::grouped;
-use residex_tables::register::{RowFates, TextDoubt, UnreadColumn};
+use residex_tables::register::{Doubt, RowFates, UnreadColumn};
 
 use crate::ledger::{Entry, Ledger};
 
@@ -33,19 +33,27 @@ fn unread_time(source: &str, column: &UnreadColumn, year: i32) -> Fault {
     Fault::new(cause, remedy).in_column(&column.name)
 }
 
-fn doubt(source: &str, (column, doubt): &(String, TextDoubt)) -> String {
+fn doubt(source: &str, (column, doubt): &(String, Doubt)) -> Option<String> {
     match doubt {
-        TextDoubt::NearMiss(text) => format!(
+        Doubt::NearMiss(text) => Some(format!(
             "cells of {column} differ from a rule's {} only in letter case or leading zeros, and do not equal it; if they \
              mean the same, list both with IN, or use ILIKE",
             listed([text.as_str()])
-        ),
-        TextDoubt::NoValue(text) => {
-            format!(
-                "{column} has cells with {text}, which is kept as text; if it means no value, give --map {source}:{column}:{text}="
-            )
-        }
+        )),
+        Doubt::NoValue(text) => Some(format!(
+            "{column} has cells with {text}, which is kept as text; if it means no value, give --map {source}:{column}:{text}="
+        )),
+        Doubt::HoldsNumbers | Doubt::HoldsDates => None,
     }
+}
+
+/// Columns that rules compare with each other, and of which some cells are numbers and some are dates.
+fn numbers_beside_dates(doubts: &BTreeSet<(String, Doubt)>) -> Option<Fault> {
+    let holding = |kind| doubts.iter().filter(move |(_, doubt)| *doubt == kind).map(|(column, _)| column.as_str());
+    let [numbers, dates] = [Doubt::HoldsNumbers, Doubt::HoldsDates].map(|kind| listed(holding(kind)));
+    let cause = format!("rules compare columns with each other, of which {numbers} has numbers and {dates} has dates");
+    let remedy = "correct the cells, or write a column of numbers in the rules as in 1 * amount";
+    (!numbers.is_empty() && !dates.is_empty()).then(|| Fault::new(cause, remedy))
 }
 
 impl FileAccount {
@@ -60,13 +68,14 @@ impl FileAccount {
             ..RowAccount::default()
         };
         summary.unread_times.iter().for_each(|column| rows.faults.push(unread_time(source, column, year)));
+        numbers_beside_dates(doubts).into_iter().for_each(|fault| rows.faults.push(fault));
         let mut notes = summary.notes.clone();
         let all_rows = summary.rows + notes.rows_left_out();
         let left_out = [("no_rule", unmatched), ("no_time", without_time), ("no_person", without_person)];
         notes
             .left_out
             .extend(left_out.into_iter().filter(|&(_, rows)| rows > 0).map(|(reason, rows)| (reason.to_owned(), rows)));
-        notes.warnings.extend(doubts.iter().map(|found| doubt(source, found)));
+        notes.warnings.extend(doubts.iter().filter_map(|found| doubt(source, found)));
         if without_time > 0 {
             notes.warnings.push(format!(
                 "{} rows have an empty date, month, year or start, and are left out",

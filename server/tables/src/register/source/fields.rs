@@ -7,7 +7,7 @@ use residex_methods::Date;
 use residex_methods::derive::{Decimal, Field, Ratio, ReadAs, Texts, Truth, Vector};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::TextDoubt;
+use super::Doubt;
 use crate::Flaw;
 use crate::cell::{self, BIRTH_YEARS, DateFormat, Numbers};
 use crate::file::{Batch, Cell};
@@ -17,48 +17,48 @@ use crate::register::parsers::{Careful, Findings, Heading, quick_date, watch_ord
 /// So many distinct texts are kept from batch to batch. Conditions are tested once a batch on each.
 const KEPT_TEXTS: usize = 512;
 
-/// How a file writes its values.
+/// How a column's values are written.
 #[derive(Clone, Copy)]
 pub(super) struct Notation {
     pub numbers: Numbers,
     pub dates: Option<DateFormat>,
     /// The year at whose end ages are taken.
     pub year: i32,
+    /// It is the rows' time, or their birth date.
+    pub holds_times: bool,
+    /// Some rule reads it as something other than text, so `NA` in it is no label.
+    pub has_typed_cells: bool,
 }
 
 pub(super) struct FieldReader<'a> {
     field: &'a Field,
     heading: Heading<'a>,
     notation: Notation,
-    /// Another field reads the column as something other than text, so `NA` in it is no label.
-    has_typed_cells: bool,
     /// The batch's values, unless they are texts. A date is its number of days.
     pub decimals: Vec<Decimal>,
     memo: Memo,
     known: HashMap<Vec<u8>, u32>,
     /// The keys of the first texts.
     keys: (Memo, Vec<u64>),
-    pub doubts: BTreeSet<TextDoubt>,
+    pub doubts: BTreeSet<Doubt>,
 }
 
 fn whole(number: i32) -> Decimal {
     Decimal::whole(number.into()).unwrap_or(Decimal::NULL)
 }
 
-/// `10.50` and `10.5` are one value, but `010` is a code of its own.
-fn in_one_spelling(text: &str) -> Option<String> {
-    let is_code = text.len() > 1 && text.starts_with('0') && !text.starts_with("0.");
-    Decimal::parse(text.as_bytes(), b'.').filter(|_| text.contains('.') && !is_code).map(|number| number.to_string())
+/// As the amount `2015.12` is.
+fn is_year_and_fraction(text: &[u8]) -> bool {
+    matches!(text, [_, _, _, _, b'.' | b',', _, _])
 }
 
 impl<'a> FieldReader<'a> {
-    pub fn new(field: &'a Field, heading: Heading<'a>, notation: Notation, has_typed_cells: bool) -> FieldReader<'a> {
+    pub fn new(field: &'a Field, heading: Heading<'a>, notation: Notation) -> FieldReader<'a> {
         let (decimals, known, doubts) = Default::default();
         FieldReader {
             field,
             heading,
             notation,
-            has_typed_cells,
             decimals,
             memo: Memo::new(),
             known,
@@ -90,12 +90,12 @@ impl<'a> FieldReader<'a> {
     }
 
     fn read_decimals(&mut self, batch: &Batch, findings: &mut Findings) {
-        let FieldReader { field, heading, notation, decimals, memo, .. } = self;
+        let FieldReader { field, heading, notation, decimals, memo, doubts, .. } = self;
         let (read_as, mark, rows) = (field.read_as, notation.numbers.mark_byte(), batch.lines.len());
-        let mut careful = |row| findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell));
+        let mut careful = |row| findings.read(*heading, batch, row, |cell| notation.decimal(read_as, cell, doubts));
         decimals.clear();
         decimals.resize(rows, Decimal::NULL);
-        let is_number = matches!(read_as, ReadAs::Number | ReadAs::NumberOrDate);
+        let is_number = read_as == ReadAs::Number;
         batch.columns[heading.at].for_each(
             rows,
             #[inline(always)]
@@ -166,17 +166,18 @@ impl<'a> FieldReader<'a> {
             let (label, code) = (cell::label(cell.written), cell::code(cell.written));
             if !label.is_empty() && is_sought(&label) {
                 return Ok(Some(label.into()));
-            } else if cell.text.is_empty() && (self.has_typed_cells || cell::attribute(cell.written).is_none()) {
+            } else if cell.text.is_empty() && (self.notation.has_typed_cells || cell::attribute(cell.written).is_none())
+            {
                 return Ok(None);
             } else if is_sought(&code) {
                 return Ok(Some(code.into()));
             }
             let worn = (!sought.is_empty()).then(|| cell::worn(&code));
             let near = sought.iter().find(|other| Some(cell::worn(other)) == worn);
-            self.doubts.extend(near.cloned().map(TextDoubt::NearMiss));
-            self.doubts.extend(["NA", "None"].contains(&&*label).then(|| TextDoubt::NoValue(label.to_string())));
-            let number = (self.field.read_as == ReadAs::NumberOrText).then(|| in_one_spelling(&label)).flatten();
-            Ok(Some(number.unwrap_or_else(|| label.into())))
+            self.doubts.extend(near.cloned().map(Doubt::NearMiss));
+            self.doubts.extend(["NA", "None"].contains(&&*label).then(|| Doubt::NoValue(label.to_string())));
+            let respelt = self.notation.in_one_spelling(&label, self.field.read_as == ReadAs::NumberOrText);
+            Ok(Some(respelt.unwrap_or_else(|| label.into())))
         };
         findings.read(self.heading, batch, row, read).flatten()
     }
@@ -212,7 +213,18 @@ impl<'a> FieldReader<'a> {
 }
 
 impl Notation {
-    fn decimal(self, read_as: ReadAs, mut cell: Careful) -> Result<Decimal, Flaw> {
+    /// A time as ISO has it. With `any_value`, also another date, and a number with decimals. `010` is a code.
+    fn in_one_spelling(self, text: &str, any_value: bool) -> Option<String> {
+        if self.holds_times {
+            return cell::day_or_month(text.as_bytes(), self.dates).ok().map(|date| date.to_string());
+        }
+        let is_code = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
+        let number = || self.numbers.read_exactly(text).ok().filter(|_| !is_code).map(|number| number.to_string());
+        let date = || cell::date(text.as_bytes(), self.dates).ok().map(|date| date.to_string());
+        (any_value && text.contains(['.', ',', '-', '/', ' '])).then(|| date().or_else(number)).flatten()
+    }
+
+    fn decimal(self, read_as: ReadAs, mut cell: Careful, doubts: &mut BTreeSet<Doubt>) -> Result<Decimal, Flaw> {
         const NO_NUMBER: Flaw = Flaw::new(
             "not a number, which a rule takes this column for",
             "correct the cell, or put the rule's value in single quotes to compare text",
@@ -231,7 +243,18 @@ impl Notation {
             ReadAs::Truth => cell::yes_or_no(cell.text).map(|holds| whole(holds.into())),
             ReadAs::Date => date(cell.text),
             ReadAs::Age => cell::birth_date(cell.text, self.dates).map(|birth| whole(self.year - birth.year())),
-            ReadAs::NumberOrDate => number(cell.text).or_else(|flaw| date(cell.text).or(Err(flaw))),
+            ReadAs::NumberOrDate => {
+                // `20151231` and `12.2015` are numbers too, but hardly meant as such.
+                let as_date =
+                    date(cell.text).ok().filter(|_| cell.text.len() > 6 && cell::seeming_year(cell.text).is_some());
+                let as_date = as_date.filter(|_| !is_year_and_fraction(cell.text));
+                let (kind, value) = match (as_date, number(cell.text)) {
+                    (None, Ok(number)) => (Doubt::HoldsNumbers, number),
+                    (_, read) => (Doubt::HoldsDates, date(cell.text).or(read)?),
+                };
+                doubts.insert(kind);
+                Ok(value)
+            }
             ReadAs::Number | ReadAs::Text | ReadAs::NumberOrText => number(cell.text),
         }
     }

@@ -11,6 +11,7 @@ use crate::notes::shown;
 use crate::register::layout::{Layout, Pieces};
 use crate::register::parse::ParsedPiece;
 use crate::register::parsers::{Findings, Heading};
+use crate::register::time::DATE_COLUMNS;
 use crate::{Fault, Flaw, ReadError, SourcePlan};
 
 const OVERFLOW: Flaw = Flaw::new(
@@ -118,12 +119,18 @@ impl Layout {
         let of_fields = || program.fields.iter().zip(&headings);
         let typed = of_fields().filter(|(field, _)| !matches!(field.read_as, ReadAs::Text | ReadAs::NumberOrText));
         let typed = Vec::from_iter(typed.map(|(_, heading)| heading.at));
-        let notation = Notation { numbers: self.numbers, dates: self.date_format, year: plan.year };
+        let notation = |at: usize| Notation {
+            numbers: if self.typed.contains(&at) { self.numbers.of_typed_column() } else { self.numbers },
+            dates: self.date_format,
+            year: plan.year,
+            holds_times: DATE_COLUMNS.iter().any(|name| self.columns.position(name) == Some(at)),
+            has_typed_cells: typed.contains(&at),
+        };
         Ok(Matcher {
             program,
             persons: program.person_columns.iter().map(heading).collect::<Result<_, _>>()?,
             fields: of_fields()
-                .map(|(field, &heading)| FieldReader::new(field, heading, notation, typed.contains(&heading.at)))
+                .map(|(field, &heading)| FieldReader::new(field, heading, notation(heading.at)))
                 .collect(),
             row_times: RowTimes::new(&self.columns, self.date_format, plan.year),
             kept: Kept::with_room(program, expected),

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::time::Time;
 use crate::columns::{Columns, Fit, header_key};
 use crate::notes::{option, shown};
-use crate::{ReadOptions, SourcePlan};
+use crate::{Fault, ReadOptions, SourcePlan};
 
 /// The columns of one of a source's files.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,7 +61,11 @@ pub(super) fn time_of(columns: &Columns) -> Option<Time> {
 }
 
 /// Settles a source's time, and claims the columns that its rules read.
-pub(super) fn give_roles(columns: &mut Columns, plan: &SourcePlan, options: &ReadOptions) -> Result<(), crate::Fault> {
+pub(super) fn give_roles(columns: &mut Columns, plan: &SourcePlan, options: &ReadOptions) -> Result<(), Fault> {
+    // A first line with an id in it may be a person's row, so nothing of it is shown.
+    if fit(&columns.header, plan, options).columns == 0 && columns.header.iter().any(|name| shown(name) != name) {
+        return Err(Fault::new("the first line looks like data", "add a header, with a name for each column"));
+    }
     let time = time_of(columns).filter(|_| !plan.undated);
     // A month may be a number, beside its year.
     let kept = Vec::from_iter(time.into_iter().chain((time == Some(Time::Month)).then_some(Time::Year)));
@@ -84,10 +88,10 @@ pub(super) fn give_roles(columns: &mut Columns, plan: &SourcePlan, options: &Rea
     let program = &plan.program;
     let of_ids = program.person_columns.iter().map(|name| (name, "ids"));
     for (name, role) in of_ids.chain(program.fields.iter().map(|field| (&field.column, "read by rules"))) {
-        let missing = || crate::Fault::new("the column is missing", "add it, or correct the rule").in_column(name);
+        let missing = || Fault::new("the column is missing", "add it, or correct the rule").in_column(name);
         let at = find(columns, options, name).ok_or_else(missing)?;
         if columns.header.iter().filter(|other| **other == columns.header[at]).count() > 1 {
-            return Err(crate::Fault::new("two columns have this name", "remove or rename one").in_column(name));
+            return Err(Fault::new("two columns have this name", "remove or rename one").in_column(name));
         }
         columns.claim(at, role);
         let is_renaming = |(standard, own): &(&String, &String)| {
@@ -109,17 +113,20 @@ pub struct RowFates {
     /// They do, but have no id in that rule's column.
     pub without_person: u64,
     pub used: u64,
-    /// Columns of text whose cells may not mean what the rules take them for.
-    pub doubts: BTreeSet<(String, TextDoubt)>,
+    /// Columns whose cells may not mean what the rules take them for.
+    pub doubts: BTreeSet<(String, Doubt)>,
 }
 
-/// Why a column of text is named in a warning.
+/// What may be amiss with a column.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum TextDoubt {
+pub enum Doubt {
     /// Cells differ from this text of a rule only in letter case or leading zeros.
     NearMiss(String),
     /// Cells hold this, which is kept as text although programs write it for "no value".
     NoValue(String),
+    /// What a column was found to hold whose type no rule shows. It must not be both.
+    HoldsNumbers,
+    HoldsDates,
 }
 
 impl RowFates {

@@ -67,8 +67,7 @@ impl<'a> RowTimes<'a> {
         let Some((time, heading)) = self.time.and_then(|time| Some((time, self.heading(time.columns()[0])?))) else {
             return vec![When::in_year(Span::UNDATED); rows];
         };
-        if time == Time::Spell {
-            let headings = (heading, self.heading("end"));
+        if let Some(headings) = self.heading("end").map(|end| (heading, end)) {
             return Vec::from_iter((0..rows).map(|row| {
                 let [start, end] = read_spell(headings, self.format, batch, row, findings).unwrap_or([Date::NONE; 2]);
                 self.touching(start, Some(end).filter(|&end| end != Date::NONE))
