@@ -246,13 +246,16 @@ def delivery_checks(options: argparse.Namespace) -> None:
     checks.measure(options.series or [synth(20_000, "--seed", str(seed), years=8) for seed in range(1, 11)])
 
 
-def derive_signs(register: Path, *flags: Argument) -> tuple[float, float]:
-    """The time and the largest process of a first job with sixty rules."""
+def derive_flags(register: Path, folder: Path) -> list[Argument]:
+    raw_signs.write_rules(folder / "rules.csv")
+    sources = [f"{source}={register}/2016/{source}.csv" for source in raw_signs.SOURCES]
+    return ["derive", "--year", "2016", "--rules", folder / "rules.csv", "--source", *sources]
+
+
+def derive_signs(register: Path, *flags: Argument) -> Timed:
+    """A first job with sixty rules."""
     with cluster() as servers:
-        raw_signs.write_rules(servers.folder / "rules.csv")
-        sources = [f"{source}={register}/2016/{source}.csv" for source in raw_signs.SOURCES]
-        job = ["derive", "--year", "2016", "--rules", str(servers.folder / "rules.csv"), "--source", *sources]
-        return servers.run(*job, *flags)[0], servers.megabytes()
+        return Timed(servers.run(*derive_flags(register, servers.folder), *flags)[0], servers.megabytes(), "")
 
 
 def derive(options: argparse.Namespace) -> None:
@@ -261,16 +264,20 @@ def derive(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory(dir=TARGET / "bench") as folder:
         out, theirs = Path(folder) / "out", Path(folder) / "duckdb.parquet"
         for shape, flags in [("wide", []), ("long", ["--with-persons", "parquet"])]:
-            ours, peers = [], []
+            runs: dict[str, list[Timed]] = defaultdict(list)
             for _ in range(options.repeats):
-                ours.append(derive_signs(register, "--out", out, *flags))
+                runs["through Redis"].append(derive_signs(register, "--out", out, *flags))
+                with tempfile.TemporaryDirectory(dir=folder) as data:
+                    os.sync()
+                    job = [*derive_flags(register, Path(folder)), "--out", out, *flags]
+                    runs["with --local"].append(timed(CLIENT, "--local", "--data", data, *job))
                 os.sync()
-                peers.append(timed(sys.executable, HERE / "raw_signs.py", register / "2016", theirs, shape))
-            seconds, peer = median(seconds for seconds, _ in ours), median(peer.seconds for peer in peers)
-            report(" ".join(["derive", *flags]), seconds, "s")
-            report("  the largest process", max(megabytes for _, megabytes in ours), "MB")
-            report(f"  DuckDB, to a {shape} Parquet file", peer, f"s ({peer / seconds:.1f}×)")
-            report("  its process", max(peer.megabytes for peer in peers), "MB")
+                runs["DuckDB"].append(timed(sys.executable, HERE / "raw_signs.py", register / "2016", theirs, shape))
+            peer = median(run.seconds for run in runs["DuckDB"])
+            for program, own in runs.items():
+                seconds = median(run.seconds for run in own)
+                report(" ".join([program, *flags]), seconds, f"s ({peer / seconds:.2f}×)")
+                report("  the largest process", max(run.megabytes for run in own), "MB")
         if raw_signs.differing_rows(out / "signs.parquet", theirs):
             raise SystemExit("the signs differ from DuckDB's")
 
@@ -278,9 +285,9 @@ def derive(options: argparse.Namespace) -> None:
 def derive_scale(_: argparse.Namespace) -> None:
     """The same rules on ten times as many persons."""
     small, large = ([derive_signs(synth(persons, "--raw")) for _ in range(3)] for persons in [ESTONIA, 10 * ESTONIA])
-    [one, ten] = [median(seconds for seconds, _ in runs) for runs in [small, large]]
+    [one, ten] = [median(run.seconds for run in runs) for runs in [small, large]]
     report("15.2 million persons", ten, f"s ({ten / one:.1f} times that of 1.52 million)")
-    report("  the largest process", max(megabytes for _, megabytes in large), "MB")
+    report("  the largest process", max(run.megabytes for run in large), "MB")
 
 
 def revise(options: argparse.Namespace) -> None:

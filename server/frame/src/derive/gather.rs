@@ -77,7 +77,7 @@ pub(super) struct SeenRows(Vec<u64>);
 impl SeenRows {
     pub fn start(&mut self, rows: usize) {
         self.0.clear();
-        self.0.resize((rows * 3).next_power_of_two(), 0);
+        self.0.resize((rows * 2).next_power_of_two(), 0);
     }
 
     /// Adds a batch, whose rows are those of the first `persons`, and says how many of them were there already.

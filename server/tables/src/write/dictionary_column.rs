@@ -12,6 +12,9 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::writer::{SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
+/// A row group, and the column that it takes next.
+type NextColumn<'a, 'g, W> = (&'a mut SerializedRowGroupWriter<'g, W>, ColumnDescPtr);
+
 /// Values in the format's plain encoding.
 #[derive(Default)]
 pub(super) struct Dictionary {
@@ -30,23 +33,52 @@ impl Dictionary {
         self.count += 1;
     }
 
-    /// Writes the next column of a row group. `positions` has one for each row with a value, and in an optional column
-    /// `has_value` says which rows those are.
+    /// The bits that a position in it takes.
+    fn width(&self) -> u32 {
+        self.count.max(2).next_power_of_two().ilog2()
+    }
+
+    /// Writes a column that has each value in turn, for so many rows.
+    pub fn write_runs<W: Write + Send>(
+        self,
+        target: NextColumn<W>,
+        lengths: impl Iterator<Item = usize>,
+    ) -> Result<(), ParquetError> {
+        let (mut data, mut rows) = (vec![self.width() as u8], 0);
+        for (position, length) in (0_u32..).zip(lengths) {
+            // A run of up to 63 has a header of one byte.
+            for done in (0..length).step_by(63) {
+                data.push(((length - done).min(63) << 1) as u8);
+                data.extend_from_slice(&position.to_le_bytes()[..self.width().div_ceil(8) as usize]);
+            }
+            rows += length;
+        }
+        self.write_pages(target, data, rows)
+    }
+
+    /// `positions` has one for each row with a value, and in an optional column `has_value` says which rows those are.
     pub fn write<W: Write + Send>(
         self,
-        (group, column): (&mut SerializedRowGroupWriter<W>, ColumnDescPtr),
+        target: NextColumn<W>,
         positions: &[u32],
         has_value: Option<&[u32]>,
     ) -> Result<(), ParquetError> {
-        let rows = has_value.unwrap_or(positions).len();
         let mut data = Vec::new();
         if let Some(levels) = has_value.map(|levels| packed(levels, 1)) {
             data.extend_from_slice(&(levels.len() as u32).to_le_bytes());
             data.extend(levels);
         }
-        let width = self.count.max(2).next_power_of_two().ilog2();
-        data.push(width as u8);
-        data.extend(packed(positions, width));
+        data.push(self.width() as u8);
+        data.extend(packed(positions, self.width()));
+        self.write_pages(target, data, has_value.unwrap_or(positions).len())
+    }
+
+    fn write_pages<W: Write + Send>(
+        self,
+        (group, column): NextColumn<W>,
+        data: Vec<u8>,
+        rows: usize,
+    ) -> Result<(), ParquetError> {
         let pages = [
             Page::DictionaryPage {
                 buf: self.bytes.into(),

@@ -89,17 +89,13 @@ fn row_group<W: Write + Send>(
     let [mut ids, mut signs, mut dates] = <[Dictionary; 3]>::default();
     names.iter().for_each(|name| signs.push_text(&unmistakable(name.as_bytes())));
     (1..).map_while(|day| calendar.date(day)).for_each(|date| dates.push_number(date.days_since_1970()));
-    let mut whose = Vec::new();
-    for (position, person) in (0..).zip(persons) {
-        person.id.with_text(|id| ids.push_text(&unmistakable(id)));
-        whose.extend(std::iter::repeat_n(position, person.signs.len()));
-    }
+    persons.iter().for_each(|person| person.id.with_text(|id| ids.push_text(&unmistakable(id))));
     let rows = Vec::from_iter(persons.iter().map(|person| person.signs)).concat();
     let is_dated = Vec::from_iter(rows.iter().map(|&(_, day)| u32::from(day > 0)));
     let days = Vec::from_iter(rows.iter().filter_map(|&(_, day)| u32::from(day).checked_sub(1)));
     let [of_ids, of_signs, of_dates] = [0, 1, 2].map(|at| file.schema_descr().column(at));
     let mut group = file.next_row_group()?;
-    ids.write((&mut group, of_ids), &whose, None)?;
+    ids.write_runs((&mut group, of_ids), persons.iter().map(|person| person.signs.len()))?;
     signs.write((&mut group, of_signs), &Vec::from_iter(rows.iter().map(|&(sign, _)| sign.into())), None)?;
     dates.write((&mut group, of_dates), &days, Some(&is_dated))?;
     group.close().map(drop)
