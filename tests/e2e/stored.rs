@@ -41,6 +41,27 @@ fn a_stored_revision_keeps_its_years_histories_attributes_and_countries() {
     cluster.job("revise --from name:revised@2016 name:index-2017 name:index-2018");
 }
 
+#[test]
+fn format_3_keeps_its_derived_signs_its_models_attribute_and_its_dead() {
+    let cluster = unpacked("stored-3.tar.gz", &["store"]);
+    cluster.run("jobs results name:run-2017 --out 2017").succeeded();
+    // He died in 2015.
+    cluster.write("listed.csv", "person_id,sex,birth_date,place\n45804865183,male,1966-08-05,0121\n");
+    let next =
+        "recalculate --year 2018 --method logit --model name:model --previous name:run-2017 --signs name:signs-2018";
+    assert_warns(&cluster.ok(&format!("{next} --persons listed.csv")), "1 persons are still registered");
+
+    cluster.job(&format!("{next} --persons 2017/persons.csv --name run-2018"));
+    let nationals = cluster.table("2017/persons.csv").filter("citizenship=EE status=resident").rows;
+    for run in ["run-2017", "run-2018"] {
+        let why = cluster.ok(&format!("explain --run name:{run} {}", nationals[0].text("person_id")));
+        assert!(
+            why["terms"].to_string().contains("citizenship=EE") && why["rules"].to_string().contains("where kind = "),
+            "{why}"
+        );
+    }
+}
+
 fn unpacked(archive: &str, members: &[&str]) -> Cluster {
     let folder = Cluster::folder();
     let mut unpack = std::process::Command::new("tar");
