@@ -123,7 +123,7 @@ def main(folder: Path, out: Path, shape: str) -> None:
 def differing_rows(ours: Path, theirs: Path) -> int:
     """Of two long tables."""
     one, other = f"SELECT person_id::BIGINT, sign, date FROM '{ours}'", f"FROM '{theirs}'"
-    return len(duckdb.sql(f"({one} EXCEPT ALL {other}) UNION ALL ({other} EXCEPT ALL {one}) LIMIT 1000").fetchall())
+    return len(duckdb.execute(f"({one} EXCEPT ALL {other}) UNION ALL ({other} EXCEPT ALL {one}) LIMIT 1000").fetchall())
 
 
 if __name__ == "__main__":
