@@ -3,7 +3,7 @@
 
 use std::ops::ControlFlow;
 
-use super::unread::is_dash;
+use super::unread::is_no_date;
 use crate::cell;
 use crate::columns::{Columns, header_key};
 use crate::file::Run;
@@ -95,7 +95,7 @@ impl FirstCells {
         };
         let may_be = |(at, cells): &&(usize, Vec<Vec<u8>>)| {
             let times = cells.iter().filter(|text| cell::seeming_year(text).is_some()).count();
-            let filled = cells.iter().filter(|text| !is_dash(text)).count();
+            let filled = cells.iter().filter(|text| !is_no_date(text)).count();
             times * 3 >= filled && !is_birth(header_key(&columns.header[*at]))
         };
         self.columns.iter().filter(may_be).map(|&(at, _)| at).collect()

@@ -9,10 +9,10 @@ use crate::cell;
 use crate::file::Batch;
 use crate::notes::{option, shown};
 
-/// Whether a cell has only punctuation or zeros, which people write for "no date".
-pub(super) fn is_dash(text: &[u8]) -> bool {
+/// Whether a cell is a way of writing "no date": only punctuation or zeros, or an open end.
+pub(super) fn is_no_date(text: &[u8]) -> bool {
     text.iter().all(|byte| byte.is_ascii_punctuation() || b"0 ".contains(byte))
-        || ["–", "—"].map(str::as_bytes).contains(&text)
+        || ["–", "—", "infinity", "-infinity"].map(str::as_bytes).contains(&text)
 }
 
 /// What an unread column holds, if it is one of times.
@@ -38,7 +38,7 @@ impl UnreadColumn {
             let year = quick_date(cell).map(|date| date.year()).or_else(|| {
                 let text = cell.text(&mut scratch);
                 let year = cell::seeming_year(text);
-                self.filled += u64::from(year.is_none() && !cell::is_missing(text) && !is_dash(text));
+                self.filled += u64::from(year.is_none() && !cell::is_missing(text) && !is_no_date(text));
                 self.bare_years += u64::from(year.is_some() && cell::year(text).is_ok());
                 year
             });

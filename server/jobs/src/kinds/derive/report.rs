@@ -6,7 +6,7 @@ use residex_engine::Stop;
 use residex_frame::derivation::Derivation;
 use residex_frame::source::File;
 use residex_methods::derive::RuleCounts;
-use residex_tables::page::{grouped, note, table};
+use residex_tables::page::{Dot, Ink, Rows, grouped, note, table};
 use residex_tables::row;
 use residex_tables::write::ResultTable;
 
@@ -64,7 +64,12 @@ fn signs(out: &mut Publication, derivation: &Derivation, previous: Option<&Deriv
     }
     let earlier = previous.map(|previous| format!("In {}", previous.year - 1));
     let headings = ["Sign", "Persons"].into_iter().chain(earlier.iter().flat_map(|earlier| [earlier, "Change"]));
-    out.report.section("Persons per sign", vec![table(&Vec::from_iter(headings), rows.into_iter())]);
+    let dot = |persons: u64| vec![Dot { interval: None, ink: Ink::Main, value: persons as f64 }];
+    let mut dots = Vec::from_iter(derivation.shown.iter().map(|(name, &persons)| (name.clone(), dot(persons))));
+    dots.sort_by(|a, b| b.1[0].value.total_cmp(&a.1[0].value));
+    let mut parts = Rows { caption: "Persons who show each sign", legend: Vec::new(), rows: dots }.draw();
+    parts.push(table(&Vec::from_iter(headings), rows.into_iter()));
+    out.report.section("Persons per sign", parts);
     out.table(&result)
 }
 

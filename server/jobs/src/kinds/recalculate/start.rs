@@ -2,6 +2,7 @@
 
 use residex_engine::Stop;
 use residex_frame::link::LinkedRegister;
+use residex_frame::source::Origin;
 use residex_frame::source::RowAccount;
 use residex_tables::page::grouped;
 use residex_tables::register::Table;
@@ -34,7 +35,8 @@ pub fn refuse_persons_as_census(register: &LinkedRegister) -> Result<(), Stop> {
         return Ok(());
     };
     let has = |name: &str| previous.columns.iter().any(|column| column == name);
-    if !has("score") && persons.ignored.iter().any(|name| ["score", "index"].contains(&name.to_lowercase().as_str())) {
+    let is_census = matches!(previous.origin, Origin::File(_)) && !has("score");
+    if is_census && persons.ignored.iter().any(|name| ["score", "index"].contains(&name.to_lowercase().as_str())) {
         return Err(Stop::Refused(format!(
             "--previous {} has no column score, but --persons {} has; it looks like a file for --persons, so check that two \
              files are not swapped",
