@@ -68,7 +68,7 @@ fn signs(out: &mut Publication, derivation: &Derivation, previous: Option<&Deriv
     let mut dots = Vec::from_iter(derivation.shown.iter().map(|(name, &persons)| (name.clone(), dot(persons))));
     dots.sort_by(|a, b| b.1[0].value.total_cmp(&a.1[0].value));
     let mut parts = Rows { caption: "Persons who show each sign", legend: Vec::new(), rows: dots }.draw();
-    parts.push(table(&Vec::from_iter(headings), rows.into_iter()));
+    parts.push(table(&Vec::from_iter(headings), rows));
     out.report.section("Persons per sign", parts);
     out.table(&result)
 }

@@ -36,7 +36,7 @@ pub fn refuse_persons_as_census(register: &LinkedRegister) -> Result<(), Stop> {
     };
     let has = |name: &str| previous.columns.iter().any(|column| column == name);
     let is_census = matches!(previous.origin, Origin::File(_)) && !has("score");
-    if is_census && persons.ignored.iter().any(|name| ["score", "index"].contains(&name.to_lowercase().as_str())) {
+    if is_census && persons.ignored.iter().any(|name| name.eq_ignore_ascii_case("score")) {
         return Err(Stop::Refused(format!(
             "--previous {} has no column score, but --persons {} has; it looks like a file for --persons, so check that two \
              files are not swapped",
